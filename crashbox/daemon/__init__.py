@@ -1,0 +1,1 @@
+"""Threads and wiring: the only package that joins the others into a running box."""

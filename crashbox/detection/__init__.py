@@ -1,0 +1,1 @@
+"""Blocks of samples in, events out. No I/O and no clock."""

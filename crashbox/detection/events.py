@@ -1,0 +1,37 @@
+"""What the detector finds."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["crash", "fall", "rollover", "knock"]
+Side = Literal["front", "right", "rear", "left"]
+
+
+@dataclass(frozen=True)
+class Event:
+    """One impact or rollover, with the reason for the verdict.
+
+    An alert cannot wait for a long pulse to end. It is then given twice with the same `t`,
+    `decided_t` and `alert`: first with what is known so far, then `final` with the whole pulse.
+    """
+
+    t: float  # onset, on the samples' own time scale
+    decided_t: float
+    kind: Kind
+    alert: bool  # opens an incident; later events of the same incident have False
+    peak_g: float
+    chi2: float
+    delta_v_kmh: float
+    reason: str
+    clipped: bool = False
+    final: bool = True
+    direction: Side | None = None  # where the blow came from; None with no forward axis known
+
+    @property
+    def serious(self) -> bool:
+        return self.kind != "knock"
+
+    @property
+    def at_least(self) -> bool:
+        """Whether the true delta-V may be larger than `delta_v_kmh`."""
+        return self.clipped or not self.final

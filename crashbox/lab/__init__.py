@@ -1,0 +1,1 @@
+"""The bench: traces, replay and the tools built on them."""

@@ -1,0 +1,1 @@
+"""The devices, emulated at the wire, and synthetic drives to play through them."""

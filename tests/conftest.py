@@ -1,0 +1,27 @@
+"""Coroutine tests run on simulated time, unless they are marked `real_time`."""
+
+import asyncio
+import inspect
+
+import pytest
+from hypothesis import settings
+
+from crashbox.sim.timewarp import run_simulated
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "real_time: talks to another process or thread")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    test = pyfuncitem.obj
+    if not inspect.iscoroutinefunction(test):
+        return None
+    arguments = {name: pyfuncitem.funcargs[name] for name in inspect.signature(test).parameters}
+    run = asyncio.run if pyfuncitem.get_closest_marker("real_time") else run_simulated
+    run(test(**arguments))
+    return True
