@@ -1,0 +1,156 @@
+"""The detector: blocks of samples in, events out, however the blocks are cut.
+
+On a quiet road only sums over ticks are kept. A sample far from 1 g wakes the impact tracker,
+which starts a tick earlier and goes sample by sample until things are calm again.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from crashbox.config.calibration import Calibration
+from crashbox.config.detection import DetectionSettings
+from crashbox.detection.events import Event
+from crashbox.detection.flight import WEIGHTLESS_G
+from crashbox.detection.gauge import Gauge, Reading, Tuning
+from crashbox.detection.grouping import Grouping
+from crashbox.detection.impact import ImpactTracker
+from crashbox.detection.road import Road
+from crashbox.detection.rollover import RolloverWatch
+from crashbox.detection.samples import Samples
+from crashbox.detection.ticks import TICK_S, Tick, cut_into_ticks, magnitudes
+
+WAKE_G = 1.5  # the lowest threshold_g, and below the softest pulse that can alert
+FORGET_AFTER_GAP_S = 5.0  # long enough for the sensor to have been moved
+
+
+class Detector:
+    """`settings.alpha` holds at `alpha_rate_hz`. A `probe` is shown every sample's figures."""
+
+    def __init__(
+        self,
+        settings: DetectionSettings,
+        calibration: Calibration,
+        alpha_rate_hz: float,
+        probe: Callable[[Reading], None] | None = None,
+    ) -> None:
+        self._tuning = Tuning(settings, calibration, alpha_rate_hz)
+        self._offset, self._scale = np.array(calibration.offset_g), np.array(calibration.scale)
+        self._gyro_bias = np.array(calibration.gyro_bias_dps)
+        self._probe, self._probe_gauge = probe, Gauge()
+        self._grouping = Grouping()
+        self._queue: list[Samples] = []  # the tick that is still open
+        self._tracked = 0  # how many of its samples the tracker has seen
+        self._forget_road()
+
+    def retune(self, settings: DetectionSettings) -> None:
+        """Changes the thresholds, and keeps all that is known of the road and the incident."""
+        self._tuning = replace(self._tuning, settings=settings)
+
+    def feed(self, samples: Samples) -> list[Event]:
+        if not len(samples):
+            return []
+        self._queue.append(self._corrected(samples))
+        if self._can_wait():
+            return []
+        block = Samples.join(self._queue)
+        *complete, last = cut_into_ticks(block)
+        events = []
+        for tick in complete:
+            events += self._track(tick, block)
+            events += self._close(tick, block)
+        events += self._track(last, block)
+        self._queue = [block[last.start :]]
+        return self._grouped(events)
+
+    def flush(self) -> list[Event]:
+        """Judges what is still open at the end of a trace."""
+        if not self._queue:
+            return []
+        block, self._queue = Samples.join(self._queue), []
+        events = self._close(cut_into_ticks(block)[0], block)
+        return self._grouped(self._stop_tracking() + events)
+
+    def _forget_road(self) -> None:
+        self._road = Road(self._tuning.calibration)
+        self._rollover = RolloverWatch()
+        self._tracker: ImpactTracker | None = None
+        self._previous: tuple[Tick, Samples] | None = None
+        self._ticks_to_skip = 0
+
+    def _corrected(self, samples: Samples) -> Samples:
+        gyro = None if samples.gyro is None else samples.gyro - self._gyro_bias
+        return Samples(samples.t, (samples.accel - self._offset) * self._scale, gyro)
+
+    def _can_wait(self) -> bool:
+        """Whether the newest block neither completes a tick nor needs the tracker."""
+        newest = self._queue[-1]
+        if self._tracker or newest.t[-1] // TICK_S != self._queue[0].t[0] // TICK_S:
+            return False
+        magnitude = magnitudes(newest.accel).tolist()
+        return _is_calm(min(magnitude), max(magnitude))
+
+    def _track(self, tick: Tick, block: Samples) -> list[Event]:
+        """Shows the tracker the samples of `tick` that it has not seen, if it needs them."""
+        events = []
+        if self._previous and tick.first_t - self._previous[0].last_t > FORGET_AFTER_GAP_S:
+            events = self._stop_tracking()
+            self._forget_road()
+        if self._tracker is None:
+            if _is_calm(tick.least_g, tick.peak_g):
+                return events
+            self._tracker = self._woken_tracker(tick, block)
+        unseen = block[tick.start + self._tracked : tick.stop]
+        self._tracked += len(unseen)
+        found = self._tracker.feed(unseen, self._road, self._tuning)
+        if self._tracker.in_impact or found:
+            self._ticks_to_skip = 2  # this one, and the one before with the pulse's rise in it
+        return events + found
+
+    def _woken_tracker(self, tick: Tick, block: Samples) -> ImpactTracker:
+        tracker = ImpactTracker()
+        if self._previous is None:
+            self._guess_gravity(tick, block)
+        else:
+            before, its_block = self._previous
+            tracker.feed(its_block[before.start : before.stop], self._road, self._tuning)
+        return tracker
+
+    def _guess_gravity(self, first: Tick, block: Samples) -> None:
+        accel = block.accel[first.start : first.stop]
+        magnitude = magnitudes(accel)
+        calm = (magnitude >= WEIGHTLESS_G) & (magnitude <= WAKE_G)
+        self._road.guess_from(accel[np.logical_and.accumulate(calm)])
+
+    def _close(self, tick: Tick, block: Samples) -> list[Event]:
+        if self._previous is None:
+            self._guess_gravity(tick, block)
+        if self._probe:
+            rows = block[tick.start : tick.stop]
+            for reading in self._probe_gauge.read(rows, self._road, self._tuning):
+                self._probe(reading)
+        # The road learns a tick late, when it is known that no impact began in that tick.
+        if self._ticks_to_skip:
+            self._ticks_to_skip -= 1
+        elif self._previous:
+            self._road.learn(self._previous[0])
+        self._previous, self._tracked = (tick, block), 0
+        tracker = self._tracker
+        if tracker and _is_calm(tick.least_g, tick.peak_g) and not tracker.is_busy(tick.last_t):
+            self._tracker = None
+        if self._tuning.settings.profile == "paper":
+            return []
+        rollover = self._rollover.follow(tick, self._road, self._tuning.settings)
+        return [rollover] if rollover else []
+
+    def _stop_tracking(self) -> list[Event]:
+        tracker, self._tracker = self._tracker, None
+        return tracker.close(self._tuning) if tracker else []
+
+    def _grouped(self, events: list[Event]) -> list[Event]:
+        return [marked for event in events if (marked := self._grouping.mark(event))]
+
+
+def _is_calm(least_g: float, peak_g: float) -> bool:
+    return least_g >= WEIGHTLESS_G and peak_g <= WAKE_G

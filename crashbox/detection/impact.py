@@ -1,0 +1,141 @@
+"""Follows impacts sample by sample, from the trigger to the verdict and the end of the pulse."""
+
+from collections import deque
+from dataclasses import replace
+
+from crashbox.config.calibration import Vector
+from crashbox.detection.events import Event
+from crashbox.detection.flight import Flight
+from crashbox.detection.gauge import SOFT_WINDOW_S, WINDOW_S, Gauge, Reading, Tuning
+from crashbox.detection.pulse import Pulse
+from crashbox.detection.road import Road
+from crashbox.detection.samples import Samples
+from crashbox.detection.vectors import ZERO
+from crashbox.detection.verdict import Evidence, Verdict, confirm, dismiss, soft_limit_kmh
+
+ALERT_BY_S = 0.09  # after onset: most of the delta-V is in, and the box may be about to die
+ALERT_AFTER_LULL_S = 0.02
+PULSE_OVER_S = 0.06
+LONGEST_IMPACT_S = 1.0
+
+
+class _Impact:
+    """One run of samples that passed a trigger."""
+
+    def __init__(self, history: list[Reading], flight: Flight, up: Vector) -> None:
+        now = history[-1]
+        self.opened_t = self.triggered_t = now.t
+        self.up = up
+        self.seen = Evidence(now.limit_kmh, flight.is_landing(now.t), flight.drop_speed_kmh(now.t))
+        self.pulse = Pulse(history, ZERO)
+        self.verdict: Verdict | None = None
+        self.announced_t: float | None = None
+
+    def add(self, reading: Reading) -> None:
+        seen = self.seen
+        seen.magnitude_g = max(seen.magnitude_g, reading.magnitude_g)
+        seen.chi2 = max(seen.chi2, reading.chi2)
+        seen.delta_v_kmh = max(seen.delta_v_kmh, reading.delta_v_kmh)
+        seen.total_delta_v_kmh = max(seen.total_delta_v_kmh, reading.total_delta_v_kmh)
+        seen.soft_delta_v_kmh = max(seen.soft_delta_v_kmh, reading.soft_delta_v_kmh)
+        self.pulse.add(reading)
+
+    def is_over(self, t: float) -> bool:
+        if self.verdict is None:
+            return t - self.triggered_t > WINDOW_S or t - self.opened_t > LONGEST_IMPACT_S
+        return t - self.pulse.pushed_t > PULSE_OVER_S or t - self.pulse.onset_t > LONGEST_IMPACT_S
+
+    def is_due(self, t: float) -> bool:
+        if self.verdict is None or self.announced_t is not None:
+            return False
+        return t - self.pulse.onset_t >= ALERT_BY_S or t - self.pulse.pushed_t >= ALERT_AFTER_LULL_S
+
+    def event(self, t: float, tuning: Tuning) -> Event:
+        verdict = self.verdict or dismiss(self.seen, tuning.settings)
+        return Event(
+            t=self.pulse.onset_t,
+            decided_t=t if self.announced_t is None else self.announced_t,
+            kind=verdict.kind,
+            alert=False,
+            peak_g=self.pulse.peak_g,
+            chi2=self.seen.chi2,
+            delta_v_kmh=self._delta_v_kmh(),
+            reason=verdict.reason,
+            clipped=self.pulse.clipped,
+            direction=self.pulse.direction(tuning.calibration.forward),
+        )
+
+    def _delta_v_kmh(self) -> float:
+        """A pulse's faint edges count only in the window, and a long one's tail only in itself."""
+        return max(self.seen.delta_v_kmh, self.pulse.delta_v_kmh if self.verdict else 0.0)
+
+
+class ImpactTracker:
+    """Lives for one unbroken run of samples. Leaves `Event.alert` for its caller to decide."""
+
+    def __init__(self) -> None:
+        self._gauge = Gauge()
+        self._flight = Flight()
+        self._history: deque[Reading] = deque()
+        self._impact: _Impact | None = None
+        self._t = 0.0
+
+    @property
+    def in_impact(self) -> bool:
+        return self._impact is not None
+
+    def is_busy(self, t: float) -> bool:
+        return self.in_impact or self._flight.is_landing(t)
+
+    def feed(self, samples: Samples, road: Road, tuning: Tuning) -> list[Event]:
+        events = []
+        for reading in self._gauge.read(samples, road, tuning):
+            self._remember(reading)
+            if _triggers(reading, tuning):
+                self._impact = self._impact or _Impact(list(self._history), self._flight, road.up)
+                self._impact.triggered_t = reading.t
+            if self._impact:
+                events += self._follow(self._impact, reading, tuning)
+        return events
+
+    def close(self, tuning: Tuning) -> list[Event]:
+        """Ends the impact in hand, if there is one."""
+        impact, self._impact = self._impact, None
+        if impact is None:
+            return []
+        if impact.verdict:  # its delta-V must not confirm the next jolt as well
+            self._gauge.clear_windows()
+            self._history.clear()
+        return [impact.event(self._t, tuning)]
+
+    def _remember(self, reading: Reading) -> None:
+        self._t = reading.t
+        self._flight.follow(reading)
+        self._history.append(reading)
+        while self._history[0].t < reading.t - 2 * SOFT_WINDOW_S:
+            self._history.popleft()
+
+    def _follow(self, impact: _Impact, reading: Reading, tuning: Tuning) -> list[Event]:
+        impact.add(reading)
+        if impact.verdict is None:
+            impact.verdict = confirm(impact.seen, tuning.settings)
+            if impact.verdict:
+                # Measured afresh, so that a pothole just before is no part of the crash.
+                up = impact.up if impact.verdict.kind == "crash" else ZERO
+                impact.pulse = Pulse(list(self._history), up)
+        if impact.is_over(reading.t):
+            return self.close(tuning)
+        if impact.is_due(reading.t):
+            impact.announced_t = reading.t
+            return [replace(impact.event(reading.t, tuning), final=False)]
+        return []
+
+
+def _triggers(reading: Reading, tuning: Tuning) -> bool:
+    settings = tuning.settings
+    if reading.magnitude_g > settings.threshold_g:
+        return True
+    return settings.profile == "road" and (
+        reading.delta_v_kmh >= settings.severe_delta_v_kmh
+        or reading.soft_delta_v_kmh >= soft_limit_kmh(reading.limit_kmh, settings)
+    )

@@ -1,0 +1,48 @@
+"""Sums over fixed slices of sample time.
+
+Slow state advances a tick at a time. That is cheap, and ticks lie where they do however the
+samples were cut into blocks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crashbox.config.calibration import Vector
+from crashbox.detection.samples import Floats, Samples
+
+TICK_S = 0.25
+
+
+class Tick(NamedTuple):
+    start: int  # rows of the block it was cut from
+    stop: int
+    first_t: float
+    last_t: float
+    least_g: float
+    peak_g: float
+    mean: Vector
+    variance: Vector
+    rate_dps: Vector | None
+
+
+def magnitudes(accel: Floats) -> Floats:
+    squares: Floats = accel * accel
+    return np.sqrt(squares[:, 0] + squares[:, 1] + squares[:, 2])
+
+
+def cut_into_ticks(samples: Samples) -> list[Tick]:
+    number = np.floor(samples.t / TICK_S)
+    edges = np.concatenate(([0], np.flatnonzero(number[1:] != number[:-1]) + 1, [len(samples)]))
+    starts, stops = edges[:-1], edges[1:]
+    counts = (stops - starts)[:, None]
+    mean = np.add.reduceat(samples.accel, starts) / counts
+    variance = np.add.reduceat(samples.accel**2, starts) / counts - mean**2
+    rates = [None] * len(starts)
+    if samples.gyro is not None:
+        rates = (np.add.reduceat(samples.gyro, starts) / counts).tolist()
+    magnitude = magnitudes(samples.accel)
+    least, peak = np.minimum.reduceat(magnitude, starts), np.maximum.reduceat(magnitude, starts)
+    first_t, last_t = samples.t[starts], samples.t[stops - 1]
+    columns = starts, stops, first_t, last_t, least, peak, mean, np.abs(variance)
+    return list(map(Tick, *(column.tolist() for column in columns), rates))

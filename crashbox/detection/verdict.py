@@ -1,0 +1,108 @@
+"""The rules that tell a crash from a knock, and their reasons in words."""
+
+from dataclasses import dataclass
+
+from crashbox.config.detection import DetectionSettings
+from crashbox.detection.events import Kind
+from crashbox.detection.gauge import SOFT_WINDOW_S, WINDOW_S
+from crashbox.detection.samples import STANDARD_GRAVITY
+
+_IN_WINDOW = f"in {WINDOW_S * 1000:.0f} ms"
+
+
+@dataclass
+class Evidence:
+    """The largest figures of one impact so far."""
+
+    limit_kmh: float
+    landing: bool
+    drop_speed_kmh: float
+    magnitude_g: float = 0.0
+    chi2: float = 0.0
+    delta_v_kmh: float = 0.0
+    total_delta_v_kmh: float = 0.0
+    soft_delta_v_kmh: float = 0.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    kind: Kind
+    reason: str
+
+
+def soft_limit_kmh(limit_kmh: float, settings: DetectionSettings) -> float:
+    """The long pulse gets the same allowance for vibration as the short one."""
+    return settings.soft_delta_v_kmh + limit_kmh - settings.min_delta_v_kmh
+
+
+def confirm(seen: Evidence, settings: DetectionSettings) -> Verdict | None:
+    """The verdict, as soon as the evidence makes the impact a serious one."""
+    hard = seen.magnitude_g > settings.threshold_g
+    triggered = hard and seen.chi2 > settings.chi2_threshold
+    if settings.profile == "paper":
+        return Verdict("crash", _trigger(seen, settings)) if triggered else None
+    if seen.delta_v_kmh >= settings.severe_delta_v_kmh:
+        return Verdict(
+            "crash",
+            f"horizontal delta-V {_IN_WINDOW} reached {settings.severe_delta_v_kmh:g} km/h "
+            "(severe_delta_v_kmh), which alerts on any road",
+        )
+    if triggered and not seen.landing and seen.delta_v_kmh >= seen.limit_kmh:
+        return Verdict(
+            "crash",
+            f"{_trigger(seen, settings)}; horizontal delta-V {_IN_WINDOW} reached "
+            f"{_limit(seen, settings)}",
+        )
+    if hard and _fall_height_m(seen) >= settings.fall_height_m:
+        return Verdict(
+            "fall",
+            f"a blow of {seen.magnitude_g:.1f} g, like landing from "
+            f"{settings.fall_height_m:g} m (fall_height_m) or more",
+        )
+    soft_limit = soft_limit_kmh(seen.limit_kmh, settings)
+    if not seen.landing and seen.soft_delta_v_kmh >= soft_limit:
+        return Verdict(
+            "crash",
+            f"long pulse: horizontal delta-V in {SOFT_WINDOW_S * 1000:.0f} ms reached "
+            f"{soft_limit:.1f} km/h (soft_delta_v_kmh, with the allowance for vibration)",
+        )
+    return None
+
+
+def dismiss(seen: Evidence, settings: DetectionSettings) -> Verdict:
+    """Why an impact that `confirm` never accepted is only a knock."""
+    if seen.chi2 <= settings.chi2_threshold:
+        why = f"chi-square {seen.chi2:.1f} is not over {settings.chi2_threshold:g} (chi2_threshold)"
+    elif seen.landing:
+        why = (
+            f"it was a landing from about {_fall_height_m(seen):.1f} m, "
+            f"under {settings.fall_height_m:g} m (fall_height_m)"
+        )
+    else:
+        why = (
+            f"horizontal delta-V {seen.delta_v_kmh:.1f} km/h {_IN_WINDOW} is under "
+            f"{_limit(seen, settings)}"
+        )
+    return Verdict("knock", f"{_magnitude(seen, settings)}, but {why}")
+
+
+def _fall_height_m(seen: Evidence) -> float:
+    speed = max(seen.drop_speed_kmh, seen.total_delta_v_kmh) / 3.6
+    return speed**2 / (2 * STANDARD_GRAVITY)
+
+
+def _magnitude(seen: Evidence, settings: DetectionSettings) -> str:
+    return f"smoothed {seen.magnitude_g:.2f} g is over {settings.threshold_g:g} g (threshold_g)"
+
+
+def _trigger(seen: Evidence, settings: DetectionSettings) -> str:
+    return (
+        f"{_magnitude(seen, settings)} and chi-square {seen.chi2:.0f} is over "
+        f"{settings.chi2_threshold:g} (chi2_threshold)"
+    )
+
+
+def _limit(seen: Evidence, settings: DetectionSettings) -> str:
+    allowance = round(seen.limit_kmh - settings.min_delta_v_kmh, 1)
+    extra = f" plus {allowance:g} for vibration" if allowance > 0 else ""
+    return f"{seen.limit_kmh:.1f} km/h (min_delta_v_kmh{extra})"
