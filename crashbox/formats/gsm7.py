@@ -1,0 +1,52 @@
+"""The GSM 7-bit default alphabet and its packing into octets (3GPP TS 23.038)."""
+
+ESCAPE = 0x1B
+
+_BASIC = (
+    "@£$¥èéùìòÇ\nØø\rÅåΔ_ΦΓΛΩΠΨΣΘΞ\x1bÆæßÉ !\"#¤%&'()*+,-./0123456789:;<=>?"
+    "¡ABCDEFGHIJKLMNOPQRSTUVWXYZÄÖÑÜ§¿abcdefghijklmnopqrstuvwxyzäöñüà"
+)
+_EXTENSION = dict(zip(b"\x0a\x14\x28\x29\x2f\x3c\x3d\x3e\x40\x65", "\f^{}\\[~]|€", strict=True))
+_SEPTETS = {char: bytes([code]) for code, char in enumerate(_BASIC) if code != ESCAPE} | {
+    char: bytes([ESCAPE, code]) for code, char in _EXTENSION.items()
+}
+
+
+def can_encode(text: str) -> bool:
+    return all(char in _SEPTETS for char in text)
+
+
+def encode(text: str) -> bytes:
+    """One septet to a byte, for a text that `can_encode` accepts."""
+    return b"".join(_SEPTETS[char] for char in text)
+
+
+def decode(septets: bytes) -> str:
+    """As the standard asks, an unknown escape shows as the plain character, or as a space."""
+    chars = []
+    codes = iter(septets)
+    for code in codes:
+        if code == ESCAPE:
+            escaped = next(codes, ESCAPE)
+            chars.append(" " if escaped == ESCAPE else _EXTENSION.get(escaped, _BASIC[escaped]))
+        else:
+            chars.append(_BASIC[code])
+    return "".join(chars)
+
+
+def pack(septets: bytes) -> bytes:
+    bits = sum(septet << 7 * index for index, septet in enumerate(septets))
+    return bits.to_bytes(octets_for(len(septets)), "little")
+
+
+def unpack(octets: bytes, count: int) -> bytes:
+    bits = int.from_bytes(octets, "little")
+    return bytes(bits >> 7 * index & 0x7F for index in range(count))
+
+
+def octets_for(septets: int) -> int:
+    return (septets * 7 + 7) // 8
+
+
+def septets_for(octets: int) -> int:
+    return (octets * 8 + 6) // 7
