@@ -32,6 +32,10 @@ class Wire:
         self.plug()
 
     @property
+    def plugged(self) -> bool:
+        return self._pty is not None
+
+    @property
     def host_baud(self) -> int:
         """The speed the host has set on its port; 0 if unplugged or not a standard speed."""
         if self._pty is None:

@@ -25,7 +25,7 @@ class Host:
 
     async def hear(self, seconds=0.01):
         await sleep(seconds)
-        return self.port.read(65536).decode("latin-1")
+        return b"".join(iter(lambda: self.port.read(4096), b"")).decode("latin-1")
 
     async def type(self, text, wait=0.01):
         self.port.write(text.encode("latin-1"))
@@ -170,6 +170,14 @@ async def test_a_send_fault_strikes_once(connect, fault, value, confirmed):
     assert "+CMGS" not in await host.send(wait=60)
     assert "+CMGS" in await host.send()
     assert [text.confirmed for text in modem.network.texts] == [*confirmed, True]
+
+
+async def test_a_result_on_an_unplugged_wire_confirms_nothing(connect):
+    modem, host = connect()
+    await host.send(wait=1)
+    modem.wire.unplug()
+    await sleep(5)
+    assert [text.confirmed for text in modem.network.texts] == [False]
 
 
 async def test_lost_prompt_slow_result_and_chatter(connect):

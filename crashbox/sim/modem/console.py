@@ -40,6 +40,10 @@ class Console:
         self._working = False
         self._deaf_until = self._last_input = self.loop.time()
 
+    @property
+    def reaches_host(self) -> bool:
+        return self._wire.plugged and self._speeds_match() and not self._board.faults.hung
+
     def serve(self, handlers: Handlers) -> None:
         self._task = self.loop.create_task(self._serve(handlers))
 
@@ -75,7 +79,7 @@ class Console:
     def feed(self, data: bytes) -> None:
         faults = self._board.faults
         if faults.hung == "esc" and ESC in data:
-            faults.hung, data = None, data.partition(ESC)[2]
+            faults.hung, data = None, data[data.index(ESC) :]
         deaf = self._task is None or self._working or faults.hung in ("esc", "reset")
         if not deaf and self._speeds_match() and self._awake():
             self._input += data

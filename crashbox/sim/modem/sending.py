@@ -74,7 +74,7 @@ class Sending:
         if self._faults.slow_result_s:
             await self._console.work(self._faults.slow_result_s)
         self._console.chatter()
-        part.confirmed = not self._faults.hung
+        part.confirmed = self._console.reaches_host
         return [f"+CMGS: {reference}"]
 
     def _report(self, number: str, reference: int) -> None:
