@@ -5,6 +5,7 @@ import math
 from crashbox.detection.gauge import KMH_PER_G_S, Reading
 
 WEIGHTLESS_G = 0.4
+CONTACT_G = 2.0
 FLIGHT_S = 0.25  # wheels leave a rough road for less
 TOUCHDOWN_S = 0.15  # a blow this soon after weightlessness is its landing
 BOUNCING_S = 0.6
@@ -18,6 +19,8 @@ class Flight:
         self._launch_kmh = 0.0
 
     def follow(self, reading: Reading) -> None:
+        if reading.magnitude_g > CONTACT_G:
+            self._weightless_t = -math.inf  # a bounce starts a new flight
         if reading.magnitude_g >= WEIGHTLESS_G:
             return
         if reading.t - self._weightless_t > TOUCHDOWN_S:

@@ -15,7 +15,9 @@ from crashbox.detection.vectors import ZERO, across, dot, length, minus, plus, t
 KMH_PER_G_S = STANDARD_GRAVITY * 3.6
 WINDOW_S = 0.15
 SOFT_WINDOW_S = 0.3
+LOAD_WINDOW_S = 0.45
 SMOOTH_ROAD_G = 0.2
+BUMP_KMH = 3.0  # what a pothole gives upward
 CLIPPED_G = 0.995 * FULL_SCALE_G
 NEARLY_FULL_G = 11.0  # no calibration shrinks a clipped reading below this
 
@@ -38,7 +40,7 @@ class Reading(NamedTuple):
     velocity_kmh: Vector  # running integral of the force beyond the road's mean
     delta_v_kmh: float  # horizontal, over WINDOW_S
     total_delta_v_kmh: float  # in any direction, over WINDOW_S
-    rise_kmh: float  # upward, over SOFT_WINDOW_S
+    rise_kmh: float  # upward, over LOAD_WINDOW_S
     soft_delta_v_kmh: float  # horizontal, over SOFT_WINDOW_S
     limit_kmh: float  # what `delta_v_kmh` must reach on this road
     step_s: float  # the time this sample stands for
@@ -50,9 +52,16 @@ class Tuning:
     calibration: Calibration
     alpha_rate_hz: float
 
-    def allowance_kmh(self, vibration_g: float) -> float:
-        wanted = self.settings.vibration_kmh_per_g * max(0.0, vibration_g - SMOOTH_ROAD_G)
-        return min(wanted, self.settings.max_allowance_kmh)
+    def limit_kmh(self, vibration_g: float, load_kmh: float) -> float:
+        """The delta-V that confirms a crash.
+
+        Shaking adds up to some delta-V by chance. And a vehicle already pressed into a dip or a
+        bank is being turned, so that part of the load looks horizontal.
+        """
+        settings = self.settings
+        allowance = settings.vibration_kmh_per_g * max(0.0, vibration_g - SMOOTH_ROAD_G)
+        allowance += max(0.0, load_kmh - BUMP_KMH)
+        return settings.min_delta_v_kmh + min(allowance, settings.max_allowance_kmh)
 
     def is_clipped(self, accel: Vector) -> bool:
         axes = zip(accel, self.calibration.scale, self.calibration.offset_g, strict=True)
@@ -81,26 +90,29 @@ class Gauge:
         self._t: float | None = None
         self._usual_step_s = 0.0
         self._smoothed: Vector | None = None
-        self._velocity = self._raw_velocity = ZERO
+        self._velocity = ZERO  # beyond the road's mean, which has steady braking in it
+        self._true_velocity = ZERO  # beyond gravity alone
         self.clear_windows()
 
     def clear_windows(self) -> None:
         self._window = _Window(WINDOW_S)
         self._soft_window = _Window(SOFT_WINDOW_S)
+        self._load_window = _Window(LOAD_WINDOW_S)
 
     def read(self, samples: Samples, road: Road, tuning: Tuning) -> Iterator[Reading]:
         settings, up, mean = tuning.settings, road.up, road.mean
         (mx, my, mz), (vx, vy, vz) = _mu_and_variance(road, tuning)
-        limit = settings.min_delta_v_kmh + tuning.allowance_kmh(road.vibration_g)
+        vibration_g = road.vibration_g
         for t, accel in zip(samples.t.tolist(), samples.accel.tolist(), strict=True):
             step = self._step_to(t)
             alpha = 1 - math.pow(1 - settings.alpha, step * tuning.alpha_rate_hz)
             x, y, z = self._smoothed = toward(self._smoothed or mean, accel, alpha)
             velocity = plus(self._velocity, minus(accel, mean), step * KMH_PER_G_S)
-            raw_velocity = plus(self._raw_velocity, accel, step * KMH_PER_G_S)
+            true_velocity = plus(self._true_velocity, minus(accel, up), step * KMH_PER_G_S)
             change = self._window.change(t, step, self._velocity, velocity)
-            soft_change = self._soft_window.change(t, step, self._raw_velocity, raw_velocity)
-            self._velocity, self._raw_velocity = velocity, raw_velocity
+            soft_change = self._soft_window.change(t, step, self._true_velocity, true_velocity)
+            rise = dot(self._load_window.change(t, step, self._true_velocity, true_velocity), up)
+            self._velocity, self._true_velocity = velocity, true_velocity
             yield Reading(
                 t=t,
                 accel=accel,
@@ -112,9 +124,9 @@ class Gauge:
                 velocity_kmh=velocity,
                 delta_v_kmh=length(across(change, up)),
                 total_delta_v_kmh=length(change),
-                rise_kmh=dot(soft_change, up) - SOFT_WINDOW_S * KMH_PER_G_S,
+                rise_kmh=rise,
                 soft_delta_v_kmh=length(across(soft_change, up)),
-                limit_kmh=limit,
+                limit_kmh=tuning.limit_kmh(vibration_g, load_kmh=rise - dot(change, up)),
                 step_s=step,
             )
 

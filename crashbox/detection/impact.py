@@ -11,7 +11,14 @@ from crashbox.detection.pulse import Pulse
 from crashbox.detection.road import Road
 from crashbox.detection.samples import Samples
 from crashbox.detection.vectors import ZERO
-from crashbox.detection.verdict import Evidence, Verdict, confirm, dismiss, soft_limit_kmh
+from crashbox.detection.verdict import (
+    Evidence,
+    Verdict,
+    confirm,
+    dismiss,
+    severe_limit_kmh,
+    soft_limit_kmh,
+)
 
 ALERT_BY_S = 0.09  # after onset: most of the delta-V is in, and the box may be about to die
 ALERT_AFTER_LULL_S = 0.02
@@ -33,6 +40,7 @@ class _Impact:
 
     def add(self, reading: Reading) -> None:
         seen = self.seen
+        seen.limit_kmh = max(seen.limit_kmh, reading.limit_kmh)
         seen.magnitude_g = max(seen.magnitude_g, reading.magnitude_g)
         seen.chi2 = max(seen.chi2, reading.chi2)
         seen.delta_v_kmh = max(seen.delta_v_kmh, reading.delta_v_kmh)
@@ -136,6 +144,6 @@ def _triggers(reading: Reading, tuning: Tuning) -> bool:
     if reading.magnitude_g > settings.threshold_g:
         return True
     return settings.profile == "road" and (
-        reading.delta_v_kmh >= settings.severe_delta_v_kmh
+        reading.delta_v_kmh >= severe_limit_kmh(settings)
         or reading.soft_delta_v_kmh >= soft_limit_kmh(reading.limit_kmh, settings)
     )

@@ -48,7 +48,8 @@ class Pulse:
         return "right" if leftward > 0 else "left"
 
     def _pushes(self, reading: Reading) -> bool:
-        return length(across(reading.jolt, self._up)) > PUSH_G
+        # Free fall is also 1 g from the road's mean, but nothing is pushing.
+        return reading.magnitude_g > PUSH_G and length(across(reading.jolt, self._up)) > PUSH_G
 
     def _onset_row(self, history: Sequence[Reading]) -> int:
         onset = len(history) - 1

@@ -12,6 +12,7 @@ from crashbox.detection.vectors import dot, length, minus, toward, unit
 ROAD_MEMORY_S = 1.5
 GRAVITY_MEMORY_S = 10.0  # outlasts an emergency stop
 SETTLED_S = 0.5
+VIOLENT_G = 1.2  # the vibration assumed of a trace that opens without one calm sample
 GRAVITY_TOLERANCE_G = 0.1
 MAX_SLOPE_COS = math.cos(math.radians(50))
 
@@ -49,6 +50,8 @@ class Road:
         if len(accel):
             x, y, z = np.median(accel, axis=0).tolist()
             self.stand_on((x, y, z))
+        else:
+            self._shaking = VIOLENT_G**2
 
     def stand_on(self, gravity: Vector) -> None:
         self.mean = gravity

@@ -1,5 +1,6 @@
 """The rules that tell a crash from a knock, and their reasons in words."""
 
+import math
 from dataclasses import dataclass
 
 from crashbox.config.detection import DetectionSettings
@@ -31,8 +32,12 @@ class Verdict:
 
 
 def soft_limit_kmh(limit_kmh: float, settings: DetectionSettings) -> float:
-    """The long pulse gets the same allowance for vibration as the short one."""
-    return settings.soft_delta_v_kmh + limit_kmh - settings.min_delta_v_kmh
+    """The long pulse gets the same allowance as the short one."""
+    return limit_kmh + max(0.0, settings.soft_delta_v_kmh - settings.min_delta_v_kmh)
+
+
+def severe_limit_kmh(settings: DetectionSettings) -> float:
+    return max(settings.severe_delta_v_kmh, settings.min_delta_v_kmh)
 
 
 def confirm(seen: Evidence, settings: DetectionSettings) -> Verdict | None:
@@ -41,10 +46,10 @@ def confirm(seen: Evidence, settings: DetectionSettings) -> Verdict | None:
     triggered = hard and seen.chi2 > settings.chi2_threshold
     if settings.profile == "paper":
         return Verdict("crash", _trigger(seen, settings)) if triggered else None
-    if seen.delta_v_kmh >= settings.severe_delta_v_kmh:
+    if seen.delta_v_kmh >= severe_limit_kmh(settings):
         return Verdict(
             "crash",
-            f"horizontal delta-V {_IN_WINDOW} reached {settings.severe_delta_v_kmh:g} km/h "
+            f"horizontal delta-V {_IN_WINDOW} reached {severe_limit_kmh(settings):g} km/h "
             "(severe_delta_v_kmh), which alerts on any road",
         )
     if triggered and not seen.landing and seen.delta_v_kmh >= seen.limit_kmh:
@@ -63,8 +68,8 @@ def confirm(seen: Evidence, settings: DetectionSettings) -> Verdict | None:
     if not seen.landing and seen.soft_delta_v_kmh >= soft_limit:
         return Verdict(
             "crash",
-            f"long pulse: horizontal delta-V in {SOFT_WINDOW_S * 1000:.0f} ms reached "
-            f"{soft_limit:.1f} km/h (soft_delta_v_kmh, with the allowance for vibration)",
+            f"horizontal delta-V in {SOFT_WINDOW_S * 1000:.0f} ms reached "
+            f"{soft_limit:.1f} km/h (soft_delta_v_kmh), more than tyres can do",
         )
     return None
 
@@ -87,7 +92,10 @@ def dismiss(seen: Evidence, settings: DetectionSettings) -> Verdict:
 
 
 def _fall_height_m(seen: Evidence) -> float:
-    speed = max(seen.drop_speed_kmh, seen.total_delta_v_kmh) / 3.6
+    # A car that has been in the air may land on any side; otherwise only the vertical counts.
+    sideways_kmh = 0.0 if seen.landing else seen.delta_v_kmh
+    stopped_kmh = math.sqrt(max(0.0, seen.total_delta_v_kmh**2 - sideways_kmh**2))
+    speed = max(seen.drop_speed_kmh, stopped_kmh) / 3.6
     return speed**2 / (2 * STANDARD_GRAVITY)
 
 
@@ -104,5 +112,5 @@ def _trigger(seen: Evidence, settings: DetectionSettings) -> str:
 
 def _limit(seen: Evidence, settings: DetectionSettings) -> str:
     allowance = round(seen.limit_kmh - settings.min_delta_v_kmh, 1)
-    extra = f" plus {allowance:g} for vibration" if allowance > 0 else ""
+    extra = f" plus {allowance:g} for the road" if allowance > 0 else ""
     return f"{seen.limit_kmh:.1f} km/h (min_delta_v_kmh{extra})"

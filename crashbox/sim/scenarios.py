@@ -100,13 +100,18 @@ def without_gyro(samples: Samples) -> Samples:
     return Samples(samples.t, samples.accel)
 
 
+def _phase(samples: Samples, at: float, duration_s: float) -> Floats:
+    phase: Floats = np.pi * ((samples.t - at) / duration_s).clip(0, 1)
+    return phase
+
+
 def _half_sine(samples: Samples, at: float, duration_s: float) -> Floats:
-    return np.sin(np.pi * ((samples.t - at) / duration_s).clip(0, 1))
+    return np.sin(_phase(samples, at, duration_s))
 
 
 def _eased(samples: Samples, at: float, duration_s: float) -> Floats:
     """From 0 to 1 without a jolt."""
-    return (1 - np.cos(np.pi * ((samples.t - at) / duration_s).clip(0, 1))) / 2
+    return (1 - np.cos(_phase(samples, at, duration_s))) / 2
 
 
 def _plateau(samples: Samples, at: float, duration_s: float, edge_s: float) -> Floats:
