@@ -1,0 +1,85 @@
+"""The registers of an MPU6050 or one of its 6500-family relatives, and what they select."""
+
+import numpy as np
+
+from crashbox.detection.samples import Floats
+
+SMPLRT_DIV, CONFIG, GYRO_CONFIG, ACCEL_CONFIG = range(0x19, 0x1D)
+FIFO_EN, INT_ENABLE, INT_STATUS = 0x23, 0x38, 0x3A
+OUTPUT = slice(0x3B, 0x49)
+USER_CTRL, PWR_MGMT_1, PWR_MGMT_2 = range(0x6A, 0x6D)
+FIFO_COUNT_H, FIFO_COUNT_L, FIFO_R_W, WHO_AM_I = range(0x72, 0x76)
+READ_ONLY = {INT_STATUS, *range(OUTPUT.start, OUTPUT.stop), FIFO_COUNT_H, FIFO_COUNT_L, WHO_AM_I}
+
+DEVICE_RESET, SLEEP, PLL_CLOCK = 0x80, 0x40, 0x01
+FIFO_ON, FIFO_RESET = 0x40, 0x04
+OVERFLOW, DATA_READY = 0x10, 0x01
+
+# The FIFO_EN bit of each output word: accelerometer, temperature, gyro.
+_FIFO_BITS = (0x08, 0x08, 0x08, 0x80, 0x40, 0x20, 0x10)
+_ACCEL_COUNTS_PER_G = (16384, 8192, 4096, 2048)
+_GYRO_COUNTS_PER_DPS = (131, 65.5, 32.8, 16.4)
+_ACCEL_TEST_CODES, _GYRO_TEST_CODES = np.array([14, 17, 19]), np.array([12, 15, 18])
+_ACCEL_TEST_CODES_6500, _GYRO_TEST_CODES_6500 = np.array([104, 98, 126]), np.array([194, 208, 225])
+_ROOM_C = 25.0
+
+
+class Registers(bytearray):
+    """All 256 addresses, as they are after a reset."""
+
+    def __init__(self, who_am_i: int) -> None:
+        super().__init__(256)
+        self.is_6500 = who_am_i != 0x68
+        self[WHO_AM_I] = who_am_i
+        self[PWR_MGMT_1] = PLL_CLOCK if self.is_6500 else SLEEP
+        if self.is_6500:
+            self[0x00:0x03] = _GYRO_TEST_CODES_6500.tolist()
+            self[0x0D:0x10] = _ACCEL_TEST_CODES_6500.tolist()
+        else:
+            self[0x0D:0x10] = (_ACCEL_TEST_CODES >> 2 << 5 | _GYRO_TEST_CODES).tolist()
+            self[0x10] = int(sum((_ACCEL_TEST_CODES & 0x03) << [4, 2, 0]))
+
+    @property
+    def fifo_capacity(self) -> int:
+        return 512 if self.is_6500 else 1024
+
+    @property
+    def rate_hz(self) -> float:
+        divider = 1 + self[SMPLRT_DIV]
+        if self[CONFIG] & 0x07 in (0, 7):
+            return 8000 if self.is_6500 else 8000 / divider
+        return 1000 / divider
+
+    @property
+    def fifo_words(self) -> list[int]:
+        """Which of the seven output words go into the FIFO."""
+        chosen = self[FIFO_EN] if self[USER_CTRL] & FIFO_ON else 0
+        return [word for word, bit in enumerate(_FIFO_BITS) if chosen & bit]
+
+    def self_test_g(self) -> Floats:
+        if self.is_6500:
+            response = 2620 * 1.01 ** (_ACCEL_TEST_CODES_6500 - 1) / _ACCEL_COUNTS_PER_G[0]
+        else:
+            response = 0.34 * (0.92 / 0.34) ** ((_ACCEL_TEST_CODES - 1) / 30)
+        return np.array(response * _axes(self[ACCEL_CONFIG] >> 5))
+
+    def self_test_dps(self) -> Floats:
+        if self.is_6500:
+            response = 2620 * 1.01 ** (_GYRO_TEST_CODES_6500 - 1) / _GYRO_COUNTS_PER_DPS[0]
+        else:
+            response = 25 * 1.046 ** (_GYRO_TEST_CODES - 1) * np.array([1, -1, 1])
+        return np.array(response * _axes(self[GYRO_CONFIG] >> 5))
+
+    def counts(self, accel_g: Floats, gyro_dps: Floats) -> Floats:
+        """Rows of the seven output words, at the chosen ranges and clipped to them."""
+        running = ~self[PWR_MGMT_2]
+        accel = accel_g * _ACCEL_COUNTS_PER_G[self[ACCEL_CONFIG] >> 3 & 0x03] * _axes(running >> 3)
+        gyro = gyro_dps * _GYRO_COUNTS_PER_DPS[self[GYRO_CONFIG] >> 3 & 0x03] * _axes(running)
+        warmth = (_ROOM_C - 21) * 333.87 if self.is_6500 else (_ROOM_C - 36.53) * 340
+        words = np.column_stack([accel, np.full(len(accel), warmth), gyro])
+        return words.round().clip(-32768, 32767)
+
+
+def _axes(bits: int) -> Floats:
+    """The lowest three bits, which stand for X, Y and Z, as ones and zeros."""
+    return np.array([bits >> 2 & 1, bits >> 1 & 1, bits & 1], dtype=float)
