@@ -40,6 +40,7 @@ class Detector:
         self._gyro_bias = np.array(calibration.gyro_bias_dps)
         self._probe, self._probe_gauge = probe, Gauge()
         self._grouping = Grouping()
+        self._needs_correcting = bool(self._offset.any() or (self._scale != 1).any())
         self._queue: list[Samples] = []  # the tick that is still open
         self._tracked = 0  # how many of its samples the tracker has seen
         self._forget_road()
@@ -55,7 +56,7 @@ class Detector:
         if self._can_wait():
             return []
         block = Samples.join(self._queue)
-        *complete, last = cut_into_ticks(block)
+        *complete, last = cut_into_ticks(block, self._gyro_bias)
         events = []
         for tick in complete:
             events += self._track(tick, block)
@@ -69,7 +70,7 @@ class Detector:
         if not self._queue:
             return []
         block, self._queue = Samples.join(self._queue), []
-        events = self._close(cut_into_ticks(block)[0], block)
+        events = self._close(cut_into_ticks(block, self._gyro_bias)[0], block)
         return self._grouped(self._stop_tracking() + events)
 
     def _forget_road(self) -> None:
@@ -80,8 +81,10 @@ class Detector:
         self._ticks_to_skip = 0
 
     def _corrected(self, samples: Samples) -> Samples:
-        gyro = None if samples.gyro is None else samples.gyro - self._gyro_bias
-        return Samples(samples.t, (samples.accel - self._offset) * self._scale, gyro)
+        if not self._needs_correcting:
+            return samples
+        accel = (samples.accel - self._offset) * self._scale
+        return Samples(samples.t, accel, samples.gyro)
 
     def _can_wait(self) -> bool:
         """Whether the newest block neither completes a tick nor needs the tracker."""
@@ -98,7 +101,8 @@ class Detector:
             events = self._stop_tracking()
             self._forget_road()
         if self._tracker is None:
-            if _is_calm(tick.least_g, tick.peak_g):
+            # In the very first tick only a blow is worth cutting the look at gravity short.
+            if _is_calm(tick.least_g if self._previous else 1.0, tick.peak_g):
                 return events
             self._tracker = self._woken_tracker(tick, block)
         unseen = block[tick.start + self._tracked : tick.stop]
@@ -120,8 +124,8 @@ class Detector:
     def _guess_gravity(self, first: Tick, block: Samples) -> None:
         accel = block.accel[first.start : first.stop]
         magnitude = magnitudes(accel)
-        calm = (magnitude >= WEIGHTLESS_G) & (magnitude <= WAKE_G)
-        self._road.guess_from(accel[np.logical_and.accumulate(calm)])
+        before_blow = np.logical_and.accumulate(magnitude <= WAKE_G)
+        self._road.guess_from(accel[before_blow & (magnitude >= WEIGHTLESS_G)])
 
     def _close(self, tick: Tick, block: Samples) -> list[Event]:
         if self._previous is None:

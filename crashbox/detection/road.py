@@ -49,7 +49,7 @@ class Road:
         """Takes a first idea of gravity from however few calm samples there are."""
         if len(accel):
             x, y, z = np.median(accel, axis=0).tolist()
-            self.stand_on((x, y, z))
+            self.stand_on(unit((x, y, z)))
         else:
             self._shaking = VIOLENT_G**2
 

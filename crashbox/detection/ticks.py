@@ -31,7 +31,7 @@ def magnitudes(accel: Floats) -> Floats:
     return np.sqrt(squares[:, 0] + squares[:, 1] + squares[:, 2])
 
 
-def cut_into_ticks(samples: Samples) -> list[Tick]:
+def cut_into_ticks(samples: Samples, gyro_bias: Floats) -> list[Tick]:
     number = np.floor(samples.t / TICK_S)
     edges = np.concatenate(([0], np.flatnonzero(number[1:] != number[:-1]) + 1, [len(samples)]))
     starts, stops = edges[:-1], edges[1:]
@@ -40,7 +40,7 @@ def cut_into_ticks(samples: Samples) -> list[Tick]:
     variance = np.add.reduceat(samples.accel**2, starts) / counts - mean**2
     rates = [None] * len(starts)
     if samples.gyro is not None:
-        rates = (np.add.reduceat(samples.gyro, starts) / counts).tolist()
+        rates = (np.add.reduceat(samples.gyro, starts) / counts - gyro_bias).tolist()
     magnitude = magnitudes(samples.accel)
     least, peak = np.minimum.reduceat(magnitude, starts), np.maximum.reduceat(magnitude, starts)
     first_t, last_t = samples.t[starts], samples.t[stops - 1]

@@ -111,7 +111,7 @@ def _half_sine(samples: Samples, at: float, duration_s: float) -> Floats:
 
 def _eased(samples: Samples, at: float, duration_s: float) -> Floats:
     """From 0 to 1 without a jolt."""
-    return (1 - np.cos(_phase(samples, at, duration_s))) / 2
+    return np.square(np.sin(_phase(samples, at, duration_s) / 2))
 
 
 def _plateau(samples: Samples, at: float, duration_s: float, edge_s: float) -> Floats:

@@ -115,6 +115,7 @@ HARMLESS = {
     "leaning two-wheeler": replace(
         drive(8), gyro=with_rollover(with_rollover(drive(8), 2, 50, 1), 4, -100, 1).gyro
     ),
+    "a start in mid-pothole": with_pothole(drive(3), -0.02),
     "small jump": sim.with_fall(drive(4), 2, 0.8),
     "jolt after a gap": outside(with_crash(drive(4), 2.99, 6, 0.02), 2.9, 3),
     "moved while off": outside(with_rollover(drive(20, 100), 5), 3, 10),
@@ -166,6 +167,12 @@ def test_direction_needs_the_forward_axis(side):
     known = Calibration(forward=tuple(ASKEW @ sim.FORWARD))
     assert alerts(samples, calibration=known)[0].direction == side
     assert alerts(samples)[0].direction is None
+
+
+def test_the_gyro_bias_is_taken_off():
+    samples = biased(with_rollover(drive(10, 100), 3, 360, 4), (-100, 0, 0))
+    assert kinds(samples) == []
+    assert kinds(samples, calibration=Calibration(gyro_bias_dps=(-100, 0, 0))) == ["rollover"]
 
 
 def test_the_calibration_is_applied():
