@@ -22,6 +22,7 @@ from crashbox.detection.samples import Samples
 from crashbox.detection.ticks import TICK_S, Tick, cut_into_ticks, magnitudes
 
 WAKE_G = 1.5  # the lowest threshold_g, and below the softest pulse that can alert
+CARRIED_G = 0.7  # a lighter sample says little about which way is up
 FORGET_AFTER_GAP_S = 5.0  # long enough for the sensor to have been moved
 
 
@@ -125,7 +126,7 @@ class Detector:
         accel = block.accel[first.start : first.stop]
         magnitude = magnitudes(accel)
         before_blow = np.logical_and.accumulate(magnitude <= WAKE_G)
-        self._road.guess_from(accel[before_blow & (magnitude >= WEIGHTLESS_G)])
+        self._road.guess_from(accel[before_blow & (magnitude >= CARRIED_G)])
 
     def _close(self, tick: Tick, block: Samples) -> list[Event]:
         if self._previous is None:
