@@ -22,7 +22,6 @@ from crashbox.detection.samples import Samples
 from crashbox.detection.ticks import TICK_S, Tick, cut_into_ticks, magnitudes
 
 WAKE_G = 1.5  # the lowest threshold_g, and below the softest pulse that can alert
-CARRIED_G = 0.7  # a lighter sample says little about which way is up
 FORGET_AFTER_GAP_S = 5.0  # long enough for the sensor to have been moved
 
 
@@ -102,8 +101,7 @@ class Detector:
             events = self._stop_tracking()
             self._forget_road()
         if self._tracker is None:
-            # In the very first tick only a blow is worth cutting the look at gravity short.
-            if _is_calm(tick.least_g if self._previous else 1.0, tick.peak_g):
+            if _is_calm(tick.least_g, tick.peak_g):
                 return events
             self._tracker = self._woken_tracker(tick, block)
         unseen = block[tick.start + self._tracked : tick.stop]
@@ -125,8 +123,8 @@ class Detector:
     def _guess_gravity(self, first: Tick, block: Samples) -> None:
         accel = block.accel[first.start : first.stop]
         magnitude = magnitudes(accel)
-        before_blow = np.logical_and.accumulate(magnitude <= WAKE_G)
-        self._road.guess_from(accel[before_blow & (magnitude >= CARRIED_G)])
+        calm = (magnitude >= WEIGHTLESS_G) & (magnitude <= WAKE_G)
+        self._road.guess_from(accel[np.logical_and.accumulate(calm)])
 
     def _close(self, tick: Tick, block: Samples) -> list[Event]:
         if self._previous is None:
