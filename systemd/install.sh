@@ -110,7 +110,7 @@ install_service() {
     install -D -m 0644 "$source_dir/systemd/crashbox.service" \
         "$root/etc/systemd/system/crashbox.service"
     systemctl daemon-reload
-    if "$venv/bin/crashbox" check --config "$settings"; then
+    if "$venv/bin/crashbox" check --to-run --config "$settings"; then
         systemctl enable crashbox.service
         systemctl restart --no-block crashbox.service
         echo "crashbox is installed and starting. Follow it with: journalctl -fu crashbox"

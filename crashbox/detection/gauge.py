@@ -100,12 +100,13 @@ class Gauge:
         self._load_window = _Window(LOAD_WINDOW_S)
 
     def read(self, samples: Samples, road: Road, tuning: Tuning) -> Iterator[Reading]:
-        settings, up, mean = tuning.settings, road.up, road.mean
+        up, mean = road.up, road.mean
+        kept = 1 - tuning.settings.alpha_at(tuning.alpha_rate_hz)
         (mx, my, mz), (vx, vy, vz) = _mu_and_variance(road, tuning)
         vibration_g = road.vibration_g
         for t, accel in zip(samples.t.tolist(), samples.accel.tolist(), strict=True):
             step = self._step_to(t)
-            alpha = 1 - math.pow(1 - settings.alpha, step * tuning.alpha_rate_hz)
+            alpha = 1 - math.pow(kept, step * tuning.alpha_rate_hz)
             x, y, z = self._smoothed = toward(self._smoothed or mean, accel, alpha)
             velocity = plus(self._velocity, minus(accel, mean), step * KMH_PER_G_S)
             true_velocity = plus(self._true_velocity, minus(accel, up), step * KMH_PER_G_S)

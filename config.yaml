@@ -1,0 +1,66 @@
+# crashbox settings. On a box this file is /etc/crashbox/config.yaml.
+#
+# Only `contacts` is needed. Every other key is shown with its default and may be left out.
+# After a change, run `crashbox check`, then `sudo systemctl restart crashbox`.
+# To try a value without editing: crashbox replay drive.csv --set detection.min_delta_v_kmh=8
+
+version: 1                      # of this file's format (1 to 1)
+
+# Who is told. Numbers start with + and the country code. The one below is fictional: replace it.
+contacts:
+  - number: "+12025550100"
+    name: ""                    # only for your own reading
+
+state_dir: /var/lib/crashbox    # the journal and all else that must survive a power cut
+calibration:                    # a calibration file; if empty, calibration.yaml in state_dir
+
+vehicle:
+  name: ""                      # what a helper should look for, like "Blue Nexia 01A123BC"
+  vin: ""                       # 17 characters; stands in the text if there is no name
+
+sensor:
+  rate_hz: 500                  # samples a second; below 200 short blows are missed (50 to 1000)
+  bus: 1                        # /dev/i2c-1 is header pins 3 and 5 (0 to 99)
+  address: 0x68                 # 0x69 if the board's AD0 pin is high
+
+# Each knock and crash is logged with its figures and the setting that decided it.
+#   False alerts on a rough road?  Raise min_delta_v_kmh by 1.
+#   A real crash logged as a knock?  Lower min_delta_v_kmh by 1.
+#   A real crash not logged at all?  Lower threshold_g.
+# Delta-V is the change of speed that a blow causes, across gravity, within 150 ms.
+detection:
+  # road:  a trigger alerts only if delta-V confirms it; falls and rollovers alert too.
+  # paper: every trigger alerts, potholes included. Uses only the next three keys.
+  profile: road
+  threshold_g: 3.5              # trigger: smoothed magnitude, gravity included (1.5 to 15)
+  chi2_threshold: 16.3          # trigger: how unlike the recent road it must be (1 to 100000)
+  alpha:                        # smoothing at sensor.rate_hz: 1 is none, and less flattens more.
+                                # If empty, a time constant of 5 ms: 0.33 at 500 Hz (0.01 to 1)
+  min_delta_v_kmh: 6.5          # delta-V that confirms a trigger on a smooth road (1 to 40)
+  vibration_kmh_per_g: 6        # added to it for each g of recent shaking over 0.2 g (0 to 20)
+  max_allowance_kmh: 6          # the most that a rough road can add (0 to 15)
+  severe_delta_v_kmh: 25        # alerts whatever the road was like (10 to 60)
+  soft_delta_v_kmh: 16          # alerts with no trigger, if reached within 300 ms (12 to 60)
+  fall_height_m: 2.5            # a free fall this high that ends in a hard landing (1 to 20)
+  rollover_deg: 60              # tilt that counts as lying on the side or roof (45 to 150)
+  rollover_hold_s: 2.5          # how long it must last (1 to 30)
+
+alert:
+  sms_delay_s: 0                # time to cancel before the text goes. A crash may cut the power
+                                # meanwhile, so keep 0 unless there is a backup supply (0 to 120)
+  countdown_s: 20               # how long the buzzer sounds after a crash (5 to 120)
+
+gps:
+  port: /dev/ttyUSB0            # /dev/serial/by-path/... stays the same from boot to boot
+  baud: 9600                    # some old receivers use 4800 (1200 to 921600)
+
+modem:
+  port: /dev/serial0            # on a Pi 5, /dev/ttyAMA0
+  baud: 115200                  # (1200 to 921600)
+  pin: ""                       # the SIM's PIN, if it has one. A wrong PIN is tried only once
+
+# BCM GPIO numbers. Leave a key empty if that part is not fitted. Buttons connect to ground.
+panel:
+  led:                          # 17 in the wiring diagram (4 to 27)
+  buzzer:                       # 27; an active buzzer (4 to 27)
+  cancel_button:                # 22 (4 to 27)

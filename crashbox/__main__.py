@@ -1,0 +1,3 @@
+from crashbox.cli import main
+
+main()

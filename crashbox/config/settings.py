@@ -1,0 +1,117 @@
+"""Every setting, with its default and its bounds. config.yaml explains them to the technician."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from crashbox.config.detection import DetectionSettings
+from crashbox.config.section import Section
+from crashbox.config.values import (
+    Baud,
+    Line,
+    Name,
+    PhoneNumber,
+    Pin,
+    hex_or_decimal,
+    matching,
+    one_or_many,
+    upper_case,
+)
+
+FORMAT_VERSION = 1
+PLACEHOLDER_NUMBER = "+12025550100"  # the fictional contact that config.yaml ships with
+
+
+class Contact(Section):
+    number: PhoneNumber
+    name: Name = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_number(cls, value: object) -> object:
+        return {"number": value} if isinstance(value, str) else value
+
+
+class VehicleSettings(Section):
+    name: Name = ""
+    vin: Annotated[
+        str, upper_case, matching("[0-9A-HJ-NPR-Z]{17}", "17 letters and digits, with no I, O or Q")
+    ] = ""
+
+
+class SensorSettings(Section):
+    rate_hz: int = Field(500, ge=50, le=1000)
+    bus: int = Field(1, ge=0, le=99)
+    address: Annotated[int, hex_or_decimal] = 0x68
+
+    @field_validator("address")
+    @classmethod
+    def _is_an_mpu6050_address(cls, address: int) -> int:
+        if address not in (0x68, 0x69):
+            raise ValueError("must be 0x68 or 0x69")
+        return address
+
+
+class AlertSettings(Section):
+    sms_delay_s: float = Field(0, ge=0, le=120)
+    countdown_s: float = Field(20, ge=5, le=120)
+
+
+class GpsSettings(Section):
+    port: Line = "/dev/ttyUSB0"
+    baud: Baud = 9600
+
+
+class ModemSettings(Section):
+    port: Line = "/dev/serial0"
+    baud: Baud = 115_200
+    pin: Annotated[str, matching(r"\d{4,8}", "4 to 8 digits")] = Field("", repr=False)
+
+
+class PanelSettings(Section):
+    led: Pin | None = None
+    buzzer: Pin | None = None
+    cancel_button: Pin | None = None
+
+
+class Settings(Section):
+    version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
+    contacts: Annotated[tuple[Contact, ...], one_or_many] = ()
+    state_dir: Path = Path("/var/lib/crashbox")
+    calibration: Path | None = None
+    vehicle: VehicleSettings = Field(default_factory=VehicleSettings)
+    sensor: SensorSettings = Field(default_factory=SensorSettings)
+    detection: DetectionSettings = Field(default_factory=DetectionSettings)
+    alert: AlertSettings = Field(default_factory=AlertSettings)
+    gps: GpsSettings = Field(default_factory=GpsSettings)
+    modem: ModemSettings = Field(default_factory=ModemSettings)
+    panel: PanelSettings = Field(default_factory=PanelSettings)
+
+    @property
+    def numbers(self) -> list[str]:
+        return [contact.number for contact in self.contacts]
+
+    @property
+    def calibration_path(self) -> Path:
+        return self.calibration or self.state_dir / "calibration.yaml"
+
+    @field_validator("contacts")
+    @classmethod
+    def _lists_nobody_twice(cls, contacts: tuple[Contact, ...]) -> tuple[Contact, ...]:
+        if len(contacts) > 50:
+            raise ValueError("must hold at most 50 contacts")
+        _refuse_repeats([contact.number for contact in contacts], "{} is listed twice")
+        return contacts
+
+    @model_validator(mode="after")
+    def _shares_no_pin_or_port(self) -> Self:
+        _refuse_repeats(list(self.panel.model_dump().values()), "GPIO {} is given two jobs")
+        _refuse_repeats([self.gps.port, self.modem.port], "the port {} is given two jobs")
+        return self
+
+
+def _refuse_repeats(values: list[object], complaint: str) -> None:
+    for value in values:
+        if value is not None and values.count(value) > 1:
+            raise ValueError(complaint.format(value))

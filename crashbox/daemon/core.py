@@ -1,0 +1,74 @@
+"""The state machine, joined to the time and the journal. Every task works through this."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from functools import partial
+
+from crashbox.config.settings import Settings
+from crashbox.daemon.host import Host
+from crashbox.daemon.store import Store
+from crashbox.daemon.timekeeper import Timekeeper
+from crashbox.incident.health import Health
+from crashbox.incident.machine import Machine
+from crashbox.storage.journal import Journal, record_row
+
+log = logging.getLogger(__name__)
+
+TICK_S = 1.0
+
+
+class Core:
+    def __init__(self, settings: Settings, host: Host, *, test: bool) -> None:
+        self.time = Timekeeper(host.clock, host.boot)
+        self.machine = Machine(settings, test=test)
+        self.health = Health()
+        self.store = Store(Journal(settings.state_dir), partial(self.report, "disk"))
+        self.restored = asyncio.Event()
+        self._listeners: list[Callable[[], None]] = []
+        self._logged_state = self.machine.state
+
+    @property
+    def settings(self) -> Settings:
+        return self.machine.settings
+
+    def subscribe(self, listener: Callable[[], None]) -> None:
+        """Has `listener` called after every change."""
+        self._listeners.append(listener)
+
+    def commit(self) -> None:
+        """To be called after telling the machine anything."""
+        self.machine.tick(self.time.now())
+        changes = self.machine.take_changes()
+        self.store.save([record_row(record) for record in changes])
+        if self.machine.state is not self._logged_state:
+            self._logged_state = self.machine.state
+            log.info("state: %s", self._logged_state)
+        for listener in self._listeners:
+            try:
+                listener()
+            except Exception:  # a failing light or link must not cost an alert
+                log.exception("%r failed", listener)
+
+    def report(self, part: str, fault: str | None) -> None:
+        """Notes what is wrong with a part of the box, or with None that it is well."""
+        if self.health.update(part, fault, self.time.now()):
+            log.log(
+                logging.WARNING if fault else logging.INFO, "%s: %s", part, fault or "well again"
+            )
+            self.commit()
+
+    async def keep_journal(self) -> None:
+        if not self.restored.is_set():
+            contents = await self.store.load()
+            self.restored.set()
+            self.machine.restore(contents.incidents, contents.messages, self.time.now())
+            for incident in contents.incidents:
+                log.info("incident %s taken up again", incident.id)
+            self.commit()
+        await self.store.run()
+
+    async def keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_S)
+            self.commit()

@@ -1,0 +1,30 @@
+"""What the daemon needs from the machine that it runs on."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from smbus2 import SMBus
+
+from crashbox.clock import Clock
+from crashbox.devices.mpu6050.chip import Bus
+
+
+def _boot_id() -> str:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text()[:8]
+    except OSError:
+        return uuid.uuid4().hex[:8]
+
+
+@dataclass(frozen=True)
+class Host:
+    """The defaults are the real Pi. Bench runs and tests put emulators in their place."""
+
+    open_bus: Callable[[int], Bus] = SMBus
+    pin_factory: Any = None
+    clock: Clock = field(default_factory=Clock)
+    boot: str = field(default_factory=_boot_id)
+    threads: bool = True  # simulated time cannot pace a thread

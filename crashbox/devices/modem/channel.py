@@ -1,0 +1,170 @@
+"""The AT command channel: one reader that parts unsolicited lines from replies."""
+
+import asyncio
+import contextlib
+import re
+from collections.abc import Callable, Iterator
+
+from crashbox.devices.serial_line import PortError, SerialLine
+from crashbox.formats.at import PROMPT, AtFramer
+
+ESCAPE = b"\x1b"
+END_OF_BODY = b"\x1a"
+REPLY_S = 5.0
+PROMPT_S = 5.0
+MAX_REPLY_LINES = 1000
+ECHO = "(echo)"
+
+_ERROR = re.compile(r"ERROR|\+(?P<family>CM[ES]) ERROR: *(?P<code>.*)")
+_CALL_FAILED = ("NO CARRIER", "NO DIALTONE", "NO ANSWER", "BUSY")
+_WORD_NOTICE = re.compile(
+    r"RDY|RING|(Call|SMS) Ready|(SMS|PB) DONE|DST:|VOICE CALL:|MISSED_CALL:"
+    r"|.*(-VOLTAGE|POWER DOWN)|" + "|".join(_CALL_FAILED)
+)
+_WENT_DOWN = re.compile(r"RDY$|.*POWER DOWN")
+_WITH_PDU = ("+CDS:", "+CMT:")
+
+
+class ModemError(Exception):
+    """A command did not succeed."""
+
+
+class Refused(ModemError):
+    """The modem answered with an error, so the command certainly had no effect."""
+
+    def __init__(self, line: str) -> None:
+        super().__init__(line)
+        found = _ERROR.fullmatch(line)
+        self.code = int(found["code"]) if found and (found["code"] or "").isdigit() else None
+
+
+class Silent(ModemError):
+    """No answer came. `in_doubt` is set if a message body had already been handed over."""
+
+    in_doubt = False
+
+
+class AtChannel:
+    """For one caller at a time. `on_notice` gets each unsolicited line, with its PDU if any."""
+
+    def __init__(self, line: SerialLine, on_notice: Callable[[str, str], None]) -> None:
+        self._line = line
+        self._on_notice = on_notice
+        self._command = ""
+        self._replies: asyncio.Queue[str | Silent] | None = None
+        self._header = ""  # of a notice whose PDU follows on the next line
+        self.lost: PortError | None = None
+        self._reader = asyncio.create_task(self._read())
+
+    def close(self) -> None:
+        self._reader.cancel()
+        self._line.close()
+
+    async def ask(self, command: str, within: float = REPLY_S) -> list[str]:
+        """Runs a command and returns the lines before its OK."""
+        with self._running(command):
+            return await self._until(lambda line: line == "OK", within)
+
+    async def submit(self, command: str, body: str, result: str, within: float) -> str:
+        """Runs a command that prompts for a body, and returns its line that starts with `result`.
+
+        Only that line is success: an OK on its own may belong to something else.
+        """
+        with self._running(command):
+            try:
+                await self._until(lambda line: line == PROMPT, PROMPT_S)
+            except Silent:
+                self.abandon_input()
+                raise
+            try:
+                self._write(body.encode("ascii") + END_OF_BODY)
+                lines = await self._until(lambda line: line.startswith(result), within)
+            except Silent as silence:
+                silence.in_doubt = True
+                raise
+            with contextlib.suppress(ModemError):
+                await self._until(lambda line: line == "OK", 1.0)
+            return lines[-1]
+
+    def abandon_input(self) -> None:
+        """Leaves a prompt at which the modem may be waiting, without sending anything."""
+        with contextlib.suppress(Silent):
+            self._write(ESCAPE)
+
+    @contextlib.contextmanager
+    def _running(self, command: str) -> Iterator[None]:
+        self._command, self._replies = command, asyncio.Queue()
+        try:
+            self._write(command.encode("ascii") + b"\r")
+            yield
+        finally:
+            self._command, self._replies = "", None
+
+    def _write(self, data: bytes) -> None:
+        try:
+            self._line.write(data)
+        except PortError as error:
+            self.lost = error
+        if self.lost:
+            raise Silent(str(self.lost))
+
+    async def _until(self, is_last: Callable[[str], bool], within: float) -> list[str]:
+        assert self._replies is not None
+        lines: list[str] = []
+        try:
+            async with asyncio.timeout(within):
+                while len(lines) < MAX_REPLY_LINES:
+                    line = await self._replies.get()
+                    if isinstance(line, Silent):
+                        raise line
+                    if _ERROR.fullmatch(line) or line in _CALL_FAILED:
+                        raise Refused(line)
+                    if is_last(line):
+                        return lines if line == "OK" else [*lines, line]
+                    lines.append(line)
+        except TimeoutError:
+            pass
+        raise Silent(f"no answer to {_name(self._command)} on {self._line.path}")
+
+    async def _read(self) -> None:
+        framer = AtFramer()
+        try:
+            while True:
+                for line in framer.feed(await self._line.read()):
+                    self._route(line)
+        except PortError as error:
+            self.lost = error
+            self._interrupt(str(error))
+            self._on_notice("", "")
+
+    def _route(self, line: str) -> None:
+        header, self._header = self._header, ""
+        if header and re.fullmatch("[0-9A-Fa-f]+", line):
+            self._on_notice(header, line)
+        elif line.startswith(_WITH_PDU):
+            self._header = line
+        elif line == self._command:
+            self._on_notice(ECHO, "")
+        elif self._replies is not None and self._is_reply(line):
+            self._replies.put_nowait(line)
+        else:
+            if _WENT_DOWN.match(line):
+                self._interrupt(f"the modem said {line}")
+            self._on_notice(line, "")
+
+    def _is_reply(self, line: str) -> bool:
+        if line in _CALL_FAILED:
+            return self._command.startswith(("ATD", "ATA"))
+        if line.startswith(("+", "*")):
+            own_prefix = _name(self._command).removeprefix("AT") + ":"
+            return line.startswith(own_prefix) or bool(_ERROR.fullmatch(line))
+        return not _WORD_NOTICE.match(line)
+
+    def _interrupt(self, why: str) -> None:
+        if self._replies is not None:
+            self._replies.put_nowait(Silent(why))
+
+
+def _name(command: str) -> str:
+    """The command without its arguments, which may be secret."""
+    return re.split("[=?]", command)[0]

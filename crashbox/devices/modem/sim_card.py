@@ -1,0 +1,66 @@
+"""Unlocking the SIM without ever locking it."""
+
+import hashlib
+import re
+from collections.abc import Callable
+
+from crashbox.devices.modem.channel import AtChannel, ModemError, Refused
+
+FULL_TRIES = 3
+NOT_INSERTED, BUSY = 10, 14
+
+
+class SimError(ModemError):
+    """The SIM cannot be used as things stand."""
+
+
+class SimCard:
+    """`remember` must store for good the mark of a refused PIN, and `recall` give it back."""
+
+    def __init__(
+        self, pin: str, recall: Callable[[], object], remember: Callable[[str], None]
+    ) -> None:
+        self._pin = pin
+        self._mark = hashlib.sha256(pin.encode()).hexdigest()[:2]  # too short to reveal the PIN
+        self._recall = recall
+        self._rejected_now = False
+        self._remember = remember
+
+    async def unlock(self, at: AtChannel) -> None:
+        try:
+            state = " ".join(await at.ask("AT+CPIN?"))
+        except Refused as refusal:
+            absent = refusal.code == NOT_INSERTED
+            raise SimError("no SIM card" if absent else f"SIM not ready ({refusal})") from None
+        if "PUK" in state:
+            raise SimError("the SIM is locked and needs its PUK")
+        if "SIM PIN" in state:
+            await self._enter_pin(at)
+        elif "CPIN: READY" not in state:
+            raise SimError("no SIM card" if "NOT INSERTED" in state else "SIM not ready")
+
+    async def _enter_pin(self, at: AtChannel) -> None:
+        if not self._pin:
+            raise SimError("the SIM needs a PIN and modem.pin is not set")
+        tries = await _tries_left(at)
+        # A full count means that the card was changed, or unlocked in a phone, since then.
+        if self._rejected_now or (self._recall() == self._mark and tries != FULL_TRIES):
+            raise SimError("the SIM rejected modem.pin; it will not be tried again")
+        if tries is not None and tries <= 1:
+            raise SimError("the SIM has one PIN try left; unlock it in a phone")
+        try:
+            await at.ask(f'AT+CPIN="{self._pin}"')
+        except Refused as refusal:
+            if refusal.code == BUSY:
+                raise SimError("SIM not ready") from None
+            self._rejected_now = True
+            self._remember(self._mark)
+            raise SimError("the SIM rejected modem.pin; it will not be tried again") from None
+
+
+async def _tries_left(at: AtChannel) -> int | None:
+    try:
+        found = re.search(r"\+SPIC: *(\d+)", " ".join(await at.ask("AT+SPIC")))
+    except Refused:
+        return None
+    return int(found[1]) if found else None

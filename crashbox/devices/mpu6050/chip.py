@@ -1,0 +1,126 @@
+"""The chip's registers, and the transfers that reach them."""
+
+from typing import Protocol
+
+from smbus2 import i2c_msg
+
+from crashbox.clock import Clock
+
+SMPLRT_DIV = 0x19
+CONFIG = 0x1A
+GYRO_CONFIG = 0x1B
+ACCEL_CONFIG = 0x1C
+ACCEL_CONFIG_2 = 0x1D
+FIFO_EN = 0x23
+INT_ENABLE = 0x38
+INT_STATUS = 0x3A
+USER_CTRL = 0x6A
+PWR_MGMT_1 = 0x6B
+PWR_MGMT_2 = 0x6C
+FIFO_COUNT = 0x72
+FIFO_R_W = 0x74
+WHO_AM_I = 0x75
+
+RESET, ASLEEP, AWAKE_ON_GYRO_CLOCK = 0x80, 0x40, 0x01
+FIFO_OFF, FIFO_RESET, FIFO_ON = 0x00, 0x04, 0x40
+WIDEST_RANGE = 0x18  # 16 g and 2000 deg/s
+ACCEL_AND_GYRO = 0x78
+OVERFLOW = 0x10
+
+COUNTS_PER_G = 2048.0
+COUNTS_PER_DPS = 16.4
+FRAME_BYTES = 12
+BASE_RATE_HZ = 1000
+RESET_S = 0.1
+WAKE_S = 0.035
+
+GENUINE = 0x68
+NAMES = {
+    GENUINE: "MPU6050",
+    0x70: "MPU6500",
+    0x71: "MPU9250",
+    0x73: "MPU9255",
+    0x74: "MPU6515",
+    0x78: "MPU6880",
+    0x98: "ICM20689",
+    0xAF: "ICM20608",
+    0x12: "ICM20602",
+}
+
+
+class Bus(Protocol):
+    """The part of smbus2.SMBus that is used."""
+
+    def i2c_rdwr(self, *messages: i2c_msg) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Chip:
+    """Every method may raise OSError."""
+
+    def __init__(self, bus: Bus, address: int, clock: Clock) -> None:
+        self._bus = bus
+        self._address = address
+        self._clock = clock
+        self._expected: dict[int, int] = {}
+
+    def read(self, register: int, length: int = 1) -> bytes:
+        answer = i2c_msg.read(self._address, length)
+        self._bus.i2c_rdwr(i2c_msg.write(self._address, [register]), answer)
+        return bytes(answer)
+
+    def write(self, register: int, value: int) -> None:
+        self._bus.i2c_rdwr(i2c_msg.write(self._address, [register, value]))
+
+    def close(self) -> None:
+        self._bus.close()
+
+    def reset(self) -> None:
+        self.write(PWR_MGMT_1, RESET)
+        self._clock.sleep(RESET_S)
+
+    def configure(self, identity: int, divider: int) -> None:
+        """Sets every register that matters, so that no slow reset is needed first."""
+        was_asleep = self.read(PWR_MGMT_1)[0] & ASLEEP
+        self.write(PWR_MGMT_1, AWAKE_ON_GYRO_CLOCK)
+        self.write(PWR_MGMT_2, 0)
+        low_pass = 1 if divider <= 2 else 2 if divider <= 5 else 3  # 184, 94 or 44 Hz
+        self._expected = {
+            SMPLRT_DIV: divider - 1,
+            CONFIG: low_pass,
+            GYRO_CONFIG: WIDEST_RANGE,
+            ACCEL_CONFIG: WIDEST_RANGE,
+            FIFO_EN: ACCEL_AND_GYRO,
+            INT_ENABLE: OVERFLOW,
+        }
+        for register, value in self._expected.items():
+            self.write(register, value)
+        if identity != GENUINE:  # the 6500 family filters its accelerometer separately
+            self.write(ACCEL_CONFIG_2, low_pass)
+        if was_asleep:
+            self._clock.sleep(WAKE_S)
+
+    def restart_fifo(self) -> None:
+        self.write(USER_CTRL, FIFO_OFF)
+        self.write(USER_CTRL, FIFO_RESET)
+        self.read(INT_STATUS)  # clears an old overflow
+        self.write(USER_CTRL, FIFO_ON)
+
+    def fifo_bytes(self) -> int:
+        return int.from_bytes(self.read(FIFO_COUNT, 2))
+
+    def inspect(self) -> tuple[bool, bool]:
+        """Whether the settings still hold and whether the FIFO overflowed, from one burst."""
+        found = self.read(SMPLRT_DIV, INT_STATUS - SMPLRT_DIV + 1)
+        intact = all(found[at - SMPLRT_DIV] == value for at, value in self._expected.items())
+        return intact, bool(found[-1] & OVERFLOW)
+
+    def bytes_per_second(self) -> float:
+        """What the bus really carries. The best of a few tries, since delays only add time."""
+        length, best = 32, float("inf")
+        for _ in range(3):
+            start = self._clock.monotonic()
+            self.read(SMPLRT_DIV, length)
+            best = min(best, self._clock.monotonic() - start)
+        return (length + 3) / max(best, 1e-6)  # the address goes twice, the register once

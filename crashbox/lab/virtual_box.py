@@ -1,0 +1,58 @@
+"""The real daemon, wired to emulated parts."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Iterable
+from pathlib import Path
+
+from crashbox.config.calibration import Calibration
+from crashbox.config.loader import load_settings
+from crashbox.daemon.app import Daemon
+from crashbox.daemon.host import Host
+from crashbox.sim.rig import Rig
+
+EXAMPLE_SETTINGS = ("contacts=+12025550143", "vehicle.name=Blue hatchback")
+
+
+class VirtualBox:
+    """Make it inside a running loop, on real or simulated time. Its files go in `folder`."""
+
+    daemon: Daemon
+
+    def __init__(self, folder: Path, overrides: Iterable[str] = (), rig: Rig | None = None) -> None:
+        self.rig = rig or Rig(folder)
+        own = (*EXAMPLE_SETTINGS, *self.rig.overrides, f"state_dir={folder / 'state'}")
+        self.settings = load_settings(None, (*own, *overrides))
+        self.calibration = Calibration(forward=(1, 0, 0))
+        self._boots = 0
+        self._running: asyncio.Task[None] | None = None
+
+    def power_on(self) -> None:
+        self._boots += 1
+        host = host_on(self.rig, f"boot{self._boots}")
+        self.daemon = Daemon(self.settings, self.calibration, host)
+        self._running = asyncio.create_task(self.daemon.run())
+
+    async def cut_power(self) -> None:
+        """Of the Pi alone: the other parts carry on."""
+        if self._running:
+            self._running.cancel()
+            await asyncio.wait([self._running])
+
+    async def shut_down(self) -> None:
+        if self._running and not self._running.done():
+            self.daemon.stop()
+            await self._running
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator["VirtualBox"]:
+        self.power_on()
+        try:
+            yield self
+        finally:
+            await self.shut_down()
+            self.rig.close()
+
+
+def host_on(rig: Rig, boot: str) -> Host:
+    return Host(lambda _: rig.bus, rig.pins, rig.clock, boot, threads=not rig.simulated_time)

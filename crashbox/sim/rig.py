@@ -1,0 +1,40 @@
+"""Every part of a box, emulated."""
+
+from pathlib import Path
+from typing import Any
+
+from gpiozero.pins.mock import MockFactory
+
+from crashbox.sim.gps import GpsEmulator
+from crashbox.sim.i2c import I2cBus
+from crashbox.sim.modem import ModemEmulator
+from crashbox.sim.mpu6050 import Mpu6050Emulator
+from crashbox.sim.timewarp import SimulatedClock, loop_clock
+
+PANEL_PINS = {"led": 17, "buzzer": 27, "cancel_button": 22}
+
+
+class Rig:
+    """Make it inside a running loop. The serial ports appear in `folder`."""
+
+    def __init__(self, folder: Path, **modem_options: Any) -> None:
+        self.clock = loop_clock()
+        self.simulated_time = isinstance(self.clock, SimulatedClock)
+        self.sensor = Mpu6050Emulator(self.clock)
+        self.bus = I2cBus(self.clock, {0x68: self.sensor})
+        self.gps = GpsEmulator(folder / "gps")
+        self.modem = ModemEmulator(folder / "modem", **modem_options)
+        self.pins = MockFactory()
+        self.pins.reset()  # mock pins are shared by all factories
+        self.overrides = [  # the settings that lead to these parts
+            f"gps.port={folder / 'gps'}",
+            f"modem.port={folder / 'modem'}",
+            *(f"panel.{part}={pin}" for part, pin in PANEL_PINS.items()),
+        ]
+
+    def pin(self, part: str) -> Any:
+        return self.pins.pin(PANEL_PINS[part])
+
+    def close(self) -> None:
+        self.gps.close()
+        self.modem.close()

@@ -1,0 +1,189 @@
+"""Incidents, the outbox and a few notes, kept through power cuts and failing disks.
+
+Whatever is unfinished is kept twice: in the database and in a small spare file. Either one is
+enough to carry on.
+"""
+
+import contextlib
+import json
+import logging
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
+
+from crashbox.incident.records import Incident, Message
+from crashbox.storage import files
+from crashbox.storage.database import FORMAT_VERSION, Database, Row, is_damage, is_sound
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+RESERVE_BYTES = 512 * 1024  # given up when the disk is full, to make room for an alert
+MAX_UNSAVED = 5000
+
+
+@dataclass
+class Contents:
+    incidents: list[Incident] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
+    notes: dict[str, Any] = field(default_factory=dict)
+
+
+def record_row(record: Incident | Message) -> Row:
+    kind = "incident" if isinstance(record, Incident) else "message"
+    return Row(kind, record.id, 0, record.open, json.dumps(asdict(record)))
+
+
+def note_row(key: str, value: object) -> Row:
+    return Row("note", key, 0, True, json.dumps(value, default=asdict))
+
+
+def revive(kind: type[T], value: object) -> T | None:
+    """A stored value as its dataclass, or None if it is unusable."""
+    try:
+        revived: T = _adapter(kind).validate_python(value)  # type: ignore[arg-type]
+    except ValueError:
+        return None
+    return revived
+
+
+class Journal:
+    """For one thread. `load` and `save` never raise: a failure is left in `fault`."""
+
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+        self._database = Database(directory / "journal.db")
+        self._spare = directory / "journal.spare.json"
+        self._reserve = directory / "journal.reserve"
+        self._open: dict[tuple[str, str], Row] = {}
+        self._unsaved: dict[tuple[str, str], Row] = {}
+        self._revision = 0
+        self.fault: str | None = None
+
+    def load(self) -> Contents:
+        """Everything that was unfinished when the last run ended."""
+        stored: list[Row] = []
+        try:
+            files.make_directory(self._directory)
+            stored = self._read_or_salvage()
+        except (OSError, sqlite3.Error) as error:
+            self.fault = self._describe(error)
+        newest = {row[:2]: row for row in stored if is_sound(row)}
+        for row in self._read_spare():
+            # On a tie the spare wins: it parsed as a whole, while SQLite checks no row's text.
+            if row[:2] not in newest or newest[row[:2]].revision <= row.revision:
+                newest[row[:2]] = self._unsaved[row[:2]] = row
+        self._revision = max((row.revision for row in newest.values()), default=0)
+        self._open = {key: row for key, row in newest.items() if row.open}
+        return _contents(self._open.values())
+
+    def history(self) -> Contents:
+        """Everything in the database, for reading by people. Changes nothing, and may raise."""
+        return _contents(self._database.select())
+
+    def save(self, rows: Iterable[Row] = ()) -> None:
+        """Stores the rows, and any that could not be stored before."""
+        self._revision += 1
+        for row in rows:
+            self._unsaved[row[:2]] = self._open[row[:2]] = row._replace(revision=self._revision)
+            if not row.open:
+                del self._open[row[:2]]
+        self.fault = self._write()
+        if self.fault:
+            with contextlib.suppress(OSError):
+                self._reserve.unlink()
+                self.fault = self._write()
+            self._forget_excess()
+
+    def keep_reserve(self) -> None:
+        with contextlib.suppress(OSError):  # a full disk is reported by `save`
+            if not self._reserve.exists():
+                files.write_atomically(self._reserve, bytes(RESERVE_BYTES))
+
+    def _write(self) -> str | None:
+        fault = None
+        for write in self._write_database, self._write_spare:
+            try:
+                files.make_directory(self._directory)
+                write()
+            except (OSError, sqlite3.Error) as error:
+                fault = self._describe(error)
+        return fault
+
+    def _write_database(self) -> None:
+        # Open rows always go along, in case the file was lost or replaced since the last write.
+        try:
+            self._database.write((self._open | self._unsaved).values())
+        except sqlite3.Error as error:
+            if not is_damage(error):
+                raise
+            self._salvage(error)
+            self._database.write((self._open | self._unsaved).values())
+        self._unsaved.clear()
+
+    def _write_spare(self) -> None:
+        rows = list((self._open | self._unsaved).values())
+        spare = json.dumps({"version": FORMAT_VERSION, "rows": rows})
+        files.write_atomically(self._spare, spare.encode())
+
+    def _read_or_salvage(self) -> list[Row]:
+        try:
+            return self._database.select()
+        except sqlite3.Error as error:
+            if not is_damage(error):
+                raise
+            return self._salvage(error)
+
+    def _salvage(self, error: Exception) -> list[Row]:
+        rows = self._database.set_aside()
+        log.error("journal: damaged (%s); set aside, %d records saved from it", error, len(rows))
+        self._unsaved = {row[:2]: row for row in rows} | self._open | self._unsaved
+        return rows
+
+    def _read_spare(self) -> list[Row]:
+        try:
+            rows = [Row(*row) for row in json.loads(self._spare.read_bytes())["rows"]]
+        except (OSError, ValueError, TypeError, KeyError):
+            return []
+        return [row for row in rows if is_sound(row)]
+
+    def _forget_excess(self) -> None:
+        closed = [key for key, row in self._unsaved.items() if not row.open]
+        for key in closed[:-MAX_UNSAVED]:
+            del self._unsaved[key]
+
+    def _describe(self, error: Exception) -> str:
+        return f"{self._directory}: {getattr(error, 'strerror', None) or error}"
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _value(row: Row) -> Any:
+    try:
+        return json.loads(row.body)
+    except (ValueError, TypeError):
+        return None
+
+
+def _contents(rows: Iterable[Row]) -> Contents:
+    contents = Contents()
+    for row in rows:
+        value = _value(row)
+        if row.kind == "note":
+            contents.notes[row.key] = value
+        elif row.kind == "incident" and (incident := revive(Incident, value)):
+            contents.incidents.append(incident)
+        elif row.kind == "message" and (message := revive(Message, value)):
+            contents.messages.append(message)
+        else:
+            log.error("journal: %s %s is unreadable", row.kind, row.key)
+    return contents

@@ -1,0 +1,66 @@
+"""The real daemon on emulated parts, with the words that tests need."""
+
+import asyncio
+import contextlib
+
+from crashbox.lab.virtual_box import VirtualBox
+from crashbox.sim import scenarios
+from crashbox.sim.rig import Rig
+
+ANN, BOB, STRANGER = "+12025550143", "+12025550144", "+12025550199"
+BOTH = f"contacts=[{ANN}, {BOB}]"
+LINK = "https://maps.google.com/?q=41.31115,69.27974"
+
+
+class Box(VirtualBox):
+    @property
+    def machine(self):
+        return self.daemon.core.machine
+
+    @property
+    def faults(self):
+        return {part: fault.text for part, fault in self.daemon.core.health.faults.items()}
+
+    @property
+    def modem(self):
+        return self.rig.modem
+
+    def texts(self, to=None, about=""):
+        sent = self.modem.network.texts
+        return [text.text for text in sent if to in (None, text.to) and about in text.text]
+
+    def commands(self, start):
+        return [(at, line) for at, line in self.modem.commands if line.startswith(start)]
+
+    async def crash(self, peak_g=12, then=1.0):
+        self.rig.sensor.play(scenarios.with_crash(scenarios.drive(0.6), 0.2, peak_g))
+        await asyncio.sleep(then)
+
+    async def press(self, button, seconds=0.5):
+        self.rig.pin(button).drive_low()
+        await asyncio.sleep(seconds)
+        self.rig.pin(button).drive_high()
+        await asyncio.sleep(0.1)
+
+    async def restart(self):
+        await self.cut_power()
+        self.power_on()
+
+    async def duty(self, part, seconds=6.0):
+        """The share of time that an output is on."""
+        seen = []
+        for _ in range(round(seconds / 0.013)):
+            seen.append(self.rig.pin(part).state)
+            await asyncio.sleep(0.013)
+        return sum(seen) / len(seen)
+
+
+@contextlib.asynccontextmanager
+async def running_box(folder, *overrides, prepare=None, **modem_options):
+    """At 100 Hz unless told otherwise, so that simulated minutes pass quickly."""
+    box = Box(folder, ["sensor.rate_hz=100", *overrides], Rig(folder, **modem_options))
+    if prepare:
+        prepare(box)
+    async with box.running():
+        await asyncio.sleep(2)
+        yield box

@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+
+from crashbox.config.settings import SensorSettings
+from crashbox.detection.samples import Samples
+from crashbox.devices.mpu6050.driver import Mpu6050
+from crashbox.sim import scenarios
+from crashbox.sim.i2c import I2cBus
+from crashbox.sim.mpu6050 import Mpu6050Emulator
+from crashbox.sim.timewarp import SimulatedClock
+
+
+class Bench:
+    def __init__(self, rate_hz=500, who_am_i=0x68, speed_hz=400_000):
+        self.clock = SimulatedClock()
+        self.chip = Mpu6050Emulator(self.clock, who_am_i)
+        self.bus = I2cBus(self.clock, {0x68: self.chip}, speed_hz)
+        self.sensor = Mpu6050(lambda: self.bus, SensorSettings(rate_hz=rate_hz), self.clock)
+        self.run(0.5)
+
+    def run(self, seconds):
+        blocks, end = [], self.clock.now + seconds
+        while self.clock.now < end:
+            started = self.clock.now
+            blocks.append(self.sensor.read())
+            self.clock.sleep(max(started + self.sensor.poll_s - self.clock.now, 0))
+        blocks = [block for block in blocks if block is not None]
+        return Samples.join(blocks) if blocks else None
+
+
+def is_at_rest(samples):
+    return np.abs(samples.accel - [0, 0, 1]).max() < 0.05 and np.all(np.diff(samples.t) > 0)
+
+
+@pytest.mark.parametrize("who_am_i", [0x68, 0x70, 0x98, 0x72])
+@pytest.mark.parametrize("rate_hz", [100, 500, 1000])
+def test_the_chip_and_its_clones_stream_at_the_rate(rate_hz, who_am_i):
+    bench = Bench(rate_hz, who_am_i)
+    samples = bench.run(4)
+    assert len(samples) == pytest.approx(4 * rate_hz, rel=0.02)
+    assert is_at_rest(samples)
+    assert not bench.sensor.counts
+
+
+def test_a_blow_and_a_turn_come_out_in_g_and_degrees():
+    bench = Bench()
+    turning = scenarios.with_corner(scenarios.drive(2, roughness_g=0), 1, 1, 0, yaw_dps=300)
+    bench.chip.play(scenarios.with_crash(turning, 0.3, peak_g=15))
+    samples = bench.run(2)
+    assert samples.accel[:, 0].min() == pytest.approx(-15, abs=0.1)
+    assert samples.gyro[:, 2].max() == pytest.approx(300, abs=3)
+
+
+def test_sample_times_follow_the_host_when_the_chips_clock_is_off():
+    bench = Bench()
+    bench.chip.clock_error = 0.04
+    bench.run(30)
+    samples = bench.run(1)
+    assert np.diff(samples.t) == pytest.approx(1 / 520, rel=0.01)
+    assert samples.t[-1] == pytest.approx(bench.clock.now, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("upset", "counter"),
+    [
+        (lambda bench: bench.clock.sleep(1), "overflows"),
+        (lambda bench: bench.bus.fail(3), "bus_errors"),
+        (lambda bench: bench.bus.fail(8, errno=5), "bus_errors"),
+        (lambda bench: bench.chip.brown_out(), "resets"),
+        (lambda bench: bench.chip.brown_out(awake=True), "resets"),
+        (lambda bench: bench.bus.write_byte_data(0x68, 0x1C, 0), "resets"),
+    ],
+)
+def test_an_upset_is_counted_and_repaired_and_shows_no_false_reading(upset, counter):
+    bench = Bench()
+    upset(bench)
+    assert is_at_rest(bench.run(4))
+    assert bench.sensor.counts[counter] >= 1
+    assert bench.sensor.fault is None
+
+
+@pytest.mark.parametrize("step", range(3))
+@pytest.mark.parametrize("upset", ["fail", "reset", "stall"])
+def test_an_upset_between_two_transfers_shows_no_false_reading(step, upset):
+    bench = Bench()
+    transfer, when = bench.bus.i2c_rdwr, bench.bus.transactions + step
+    act = {
+        "fail": lambda: bench.bus.fail(1, errno=5),
+        "reset": bench.chip.brown_out,
+        "stall": lambda: bench.clock.sleep(0.5),
+    }[upset]
+
+    def upset_transfer(*messages):
+        if bench.bus.transactions == when:
+            act()
+        transfer(*messages)
+
+    bench.bus.i2c_rdwr = upset_transfer
+    assert is_at_rest(bench.run(2))
+    assert bench.sensor.counts.total() == 1
+
+
+def test_a_passing_bus_error_loses_no_samples():
+    bench = Bench()
+    before = bench.run(1)
+    bench.bus.fail(2)
+    assert bench.run(1).t[0] - before.t[-1] == pytest.approx(0.002, rel=0.1)
+
+
+def test_stuck_values_are_withheld_until_the_chip_lives_again():
+    bench = Bench()
+    bench.chip.stuck = True
+    bench.run(0.1)
+    assert bench.run(3) is None
+    assert bench.sensor.counts["stuck"] and "stuck" in bench.sensor.fault
+    bench.chip.stuck = False
+    assert is_at_rest(bench.run(2))
+
+
+def test_an_unplugged_sensor_is_named_and_found_again():
+    bench = Bench()
+    bench.bus.unplugged = True
+    assert bench.run(3) is None
+    assert "address 0x68" in bench.sensor.fault
+    bench.bus.unplugged = False
+    assert is_at_rest(bench.run(2))
+
+
+@pytest.mark.parametrize(("speed_hz", "rate_hz"), [(100_000, 500), (62_500, 250), (40_000, 250)])
+def test_a_slow_bus_gets_a_rate_it_can_carry_until_it_is_faster(speed_hz, rate_hz, caplog):
+    bench = Bench(1000, speed_hz=speed_hz)
+    assert len(bench.run(4)) == pytest.approx(4 * rate_hz, rel=0.05)
+    assert f"sampling at {rate_hz} Hz" in caplog.text
+    assert not bench.sensor.counts
+    bench.bus.speed_hz = 400_000
+    bench.run(61)
+    assert bench.sensor.rate_hz == 1000

@@ -1,0 +1,57 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from crashbox import load_settings
+from crashbox.detection.events import Event
+from crashbox.formats.pdu import count_parts
+from crashbox.lab.rehearsal import Rehearsal
+from crashbox.position import Fix
+
+
+def blow(t, delta_v_kmh, kind="crash", alert=False, **more):
+    return Event(t, t + 0.1, kind, alert, 10, 100, delta_v_kmh, "why", **more)
+
+
+def texts_for(*events, overrides=(), fix=None):
+    rehearsal = Rehearsal(load_settings(None, overrides), start_utc=None)
+    if fix:
+        rehearsal.on_fix(0, fix)
+    for event in events:
+        rehearsal.on_event(event)
+    rehearsal.finish()
+    return [sms.text for sms in rehearsal.sms]
+
+
+def test_knocks_send_nothing():
+    assert texts_for(blow(1, 3, "knock")) == []
+
+
+def test_similar_blows_and_the_rest_of_the_first_pulse_are_one_text():
+    first = blow(1, 12, alert=True, final=False)
+    [text] = texts_for(first, blow(1, 45, alert=True), blow(3, 50), blow(4, 9))
+    assert "Impact at least 12 km/h" in text
+
+
+def test_a_much_worse_blow_and_a_rollover_each_send_an_update():
+    texts = texts_for(blow(1, 10, alert=True), blow(3, 40, clipped=True), blow(5, 0, "rollover"))
+    assert [text.split(". ")[:2] for text in texts] == [
+        ["CRASH", "Impact 10 km/h"],
+        ["UPDATE, SEVERE CRASH", "Impact at least 40 km/h"],
+        ["UPDATE, CRASH and ROLLOVER", "Impact at least 40 km/h"],
+    ]
+
+
+def test_a_delayed_text_has_all_the_news_and_needs_no_update():
+    [text] = texts_for(blow(1, 10, alert=True), blow(3, 40), overrides=["alert.sms_delay_s=5"])
+    assert "40 km/h" in text
+
+
+@pytest.mark.parametrize("kind", ["crash", "fall", "rollover"])
+@given(name=st.text("abc 019[", max_size=60), age_s=st.floats(0, 1e7))
+def test_the_alert_fits_one_sms_with_the_whole_link(kind, name, age_s):
+    event = blow(age_s, 120, kind, alert=True, clipped=True, direction="front")
+    fix = Fix(-45.123456, -169.123456)
+    [text] = texts_for(event, overrides=[f'vehicle.name="{name}"'], fix=fix)
+    assert count_parts(text) == 1
+    assert "?q=-45.12346,-169.12346" in text

@@ -1,0 +1,70 @@
+"""The daemon as a process of its own, with emulators on real time."""
+
+import asyncio
+import contextlib
+import os
+import socket
+import sys
+
+from crashbox.sim.gps import GpsEmulator
+from crashbox.sim.modem import ModemEmulator
+
+
+class Service:
+    """Stands in for systemd. Make it inside a running loop."""
+
+    def __init__(self, folder, *overrides):
+        self.folder = folder
+        self.gps, self.modem = GpsEmulator(folder / "gps"), ModemEmulator(folder / "modem")
+        self.modem.network.send_s = self.modem.network.delivery_s = 0.05
+        own = ["contacts=+12025550143", f"state_dir={folder / 'state'}"]
+        own += [f"gps.port={folder / 'gps'}", f"modem.port={folder / 'modem'}"]
+        self.options = [f"--set={override}" for override in (*own, *overrides)]
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._socket.bind("")
+        self._socket.setblocking(False)
+        self.process = None
+
+    async def start(self, *arguments):
+        """Returns the time of READY=1."""
+        address = "@" + self._socket.getsockname()[1:].decode()
+        with (self.folder / "log").open("ab") as log:
+            self.process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-m", "crashbox", "run", *self.options, *map(str, arguments)),
+                env=os.environ | {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "2000000"},
+                stderr=log,
+                cwd=self.folder,
+            )
+        await self.notified(b"READY=1")
+        return asyncio.get_running_loop().time()
+
+    async def notified(self, message):
+        async with asyncio.timeout(30):
+            while await asyncio.get_running_loop().sock_recv(self._socket, 4096) != message:
+                pass
+
+    async def kill(self):
+        if self.process and self.process.returncode is None:
+            self.process.kill()
+            await self.process.wait()
+
+    @property
+    def log(self):
+        return (self.folder / "log").read_text()
+
+
+@contextlib.asynccontextmanager
+async def service(folder, *overrides):
+    running = Service(folder, *overrides)
+    try:
+        yield running
+    finally:
+        await running.kill()
+        for part in running.gps, running.modem, running._socket:
+            part.close()
+
+
+async def until(condition, within=30):
+    async with asyncio.timeout(within):
+        while not condition():
+            await asyncio.sleep(0.005)

@@ -1,0 +1,85 @@
+import random
+import sqlite3
+import stat
+from contextlib import closing
+
+import pytest
+
+from crashbox.clock import Moment
+from crashbox.incident.records import Incident, Message, Topic
+from crashbox.position import Fix, Sighting
+from crashbox.storage.journal import Journal, note_row, record_row
+from tests.faulty_disk import FaultyDisk
+
+NOW = Moment(5.0, 1.8e9, True, "boot")
+INCIDENT = Incident("i", "crash", NOW, site=Sighting(Fix(41.3, 69.2), NOW))
+MESSAGE = Message("m", Topic.ALERT, "+12025550143", NOW, "i")
+ROWS = [record_row(INCIDENT), record_row(MESSAGE), note_row("pin", "ab")]
+
+
+def holds_everything(folder):
+    contents = Journal(folder).load()
+    found = contents.incidents, contents.messages, contents.notes
+    return found == ([INCIDENT], [MESSAGE], {"pin": "ab"})
+
+
+def test_records_come_back_and_only_the_service_can_read_them(tmp_path):
+    Journal(tmp_path / "state").save(ROWS)
+    assert holds_everything(tmp_path / "state")
+    assert not any(path.stat().st_mode & stat.S_IRWXO for path in tmp_path.rglob("*"))
+
+
+def test_closed_records_stay_in_the_history_only(tmp_path):
+    journal = Journal(tmp_path)
+    journal.save(ROWS)
+    journal.save([record_row(Incident("i", "crash", NOW, open=False))])
+    assert Journal(tmp_path).load().incidents == []
+    assert len(journal.history().incidents) == 1
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_damage_to_the_database_loses_nothing_unfinished(tmp_path, seed):
+    Journal(tmp_path).save(ROWS)
+    path, dice = tmp_path / "journal.db", random.Random(seed)
+    data = bytearray(path.read_bytes())
+    start = dice.choice([0, 60, 100, dice.randrange(len(data)), data.find(b'"kind"')])
+    data[start : start + 64] = dice.randbytes(64)
+    path.write_bytes(data[: dice.choice([len(data), len(data), 0, 5000])])
+    journal = Journal(tmp_path)
+    journal.load()
+    journal.save()
+    assert journal.fault is None
+    (tmp_path / "journal.spare.json").unlink()
+    assert holds_everything(tmp_path)
+
+
+@pytest.mark.parametrize("fault", ["full", "read-only"])
+def test_what_a_failing_disk_refused_is_written_once_it_recovers(tmp_path, fault):
+    journal = Journal(tmp_path)
+    with FaultyDisk() as disk:
+        disk.fault = fault
+        journal.save(ROWS)
+        assert str(tmp_path) in journal.fault
+    journal.save()
+    assert journal.fault is None
+    assert holds_everything(tmp_path)
+
+
+def test_the_reserve_is_given_up_when_the_disk_is_full(tmp_path):
+    journal = Journal(tmp_path)
+    journal.keep_reserve()
+    with FaultyDisk(until_freed=tmp_path / "journal.reserve") as disk:
+        disk.fault = "full"
+        journal.save(ROWS)
+    assert holds_everything(tmp_path)
+
+
+def test_a_journal_from_a_newer_release_is_left_alone(tmp_path):
+    Journal(tmp_path).save(ROWS)
+    with closing(sqlite3.connect(tmp_path / "journal.db")) as database:
+        database.execute("PRAGMA user_version = 2")
+    before = (tmp_path / "journal.db").read_bytes()
+    journal = Journal(tmp_path)
+    journal.save(ROWS)
+    assert "newer crashbox" in journal.fault
+    assert (tmp_path / "journal.db").read_bytes() == before
