@@ -12,7 +12,11 @@ import numpy as np
 
 from crashbox.detection.samples import Samples
 from crashbox.errors import InputError
+from crashbox.lab.traces.finding import find_traces
+from crashbox.lab.traces.options import ReadOptions
 from crashbox.position import Fix
+
+__all__ = ["ReadOptions", "Trace", "TraceBlock", "find_traces", "open_trace"]
 
 BLOCK_ROWS = 20_000
 
@@ -71,5 +75,5 @@ class Trace:
             raise InputError(f"{self.name}:{reader.line_num}: {error}") from None
 
 
-def open_trace(source: str | Path) -> Trace:
+def open_trace(source: str | Path, options: ReadOptions = ReadOptions()) -> Trace:
     return Trace(str(source))
