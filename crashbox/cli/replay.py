@@ -4,11 +4,17 @@ from pathlib import Path
 import click
 
 from crashbox.cli.options import FILE, settings_options
+from crashbox.cli.timeline import timeline, verdict
+from crashbox.cli.trace_options import trace_options
 from crashbox.config.loader import SettingsSource, load_calibration
 from crashbox.errors import InputError
 from crashbox.lab.gps_log import GpsLog
-from crashbox.lab.replay import Replay, replay_trace
-from crashbox.lab.traces.reader import open_trace
+from crashbox.lab.plotting import new_figure
+from crashbox.lab.report.outputs import plan_outputs
+from crashbox.lab.report.writer import replay_and_report
+from crashbox.lab.traces.reader import ReadOptions, find_traces, open_trace
+
+OUTPUT = click.Path(path_type=Path)
 
 
 @click.command()
@@ -28,54 +34,54 @@ from crashbox.lab.traces.reader import open_trace
     type=click.Choice(["crash", "none"]),
     help="Exit with 1 unless every file raises an alert, or none does.",
 )
+@click.option(
+    "--report",
+    type=OUTPUT,
+    metavar="OUT.html",
+    help="Write a page that shows why it fired or did not. For several traces, name a folder.",
+)
+@click.option("--plot", type=OUTPUT, metavar="OUT.png", help="Write the same as a picture.")
+@trace_options
 @settings_options
 def replay(
     source: SettingsSource,
+    read_options: ReadOptions,
     files: tuple[str, ...],
     as_json: bool,
     gps: Path | None,
     gps_start: float | None,
     expect: str | None,
+    report: Path | None,
+    plot: Path | None,
 ) -> None:
-    """Run recorded traces through the detector and show what the box would have done."""
+    """Run recorded traces through the detector and show what the box would have done.
+
+    FILES are traces, folders of them, or - for standard input.
+    """
+    if gps_start is not None and not gps:
+        raise click.UsageError("--gps-start needs --gps")
     settings = source.load()
     calibration = load_calibration(settings)
     gps_log = GpsLog.read(gps, gps_start) if gps else None
+    traces = [str(trace) for trace in find_traces(files)]
+    inputs = [path for path in (gps, source.path, settings.calibration) if path]
+    reports = plan_outputs(report, ".html", traces, inputs)
+    plots = plan_outputs(plot, ".png", traces, inputs)
+    if report or plot:
+        new_figure()  # without matplotlib, refuse once and before the work
     status = 0
-    for file in files:
+    for file, *outputs in zip(traces, reports, plots, strict=True):
         try:
-            result = replay_trace(open_trace(file), settings, calibration, gps_log)
+            trace = open_trace(file, read_options)
+            result = replay_and_report(trace, settings, calibration, gps_log, *outputs)
         except InputError as error:  # one bad file must not hide the others
             click.echo(error, err=True)
             status = 2
             continue
-        click.echo(json.dumps(result.as_json()) if as_json else _timeline(result, source))
+        click.echo(json.dumps(result.as_json()) if as_json else timeline(result, source))
+        for path in filter(None, outputs):
+            click.echo(f"wrote {path}", err=True)
         if expect and bool(result.alerts) != (expect == "crash"):
-            click.echo(f"{file}: expected {expect}, but got {_verdict(result)}", err=True)
+            click.echo(f"{file}: expected {expect}, but got {verdict(result)}", err=True)
             status = max(status, 1)
     raise SystemExit(status)
-
-
-def _verdict(result: Replay) -> str:
-    count = len(result.alerts)
-    return f"{count or 'no'} alert{'s' * (count > 1)}"
-
-
-def _timeline(result: Replay, source: SettingsSource) -> str:
-    trace = result.trace
-    entries = [(e.t, 1, e.kind.upper() if e.alert else e.kind, e.reason) for e in result.events]
-    entries += [
-        (change.t, 4 if change.state == "sent" else 2 * bool(change.t), "state", change.state)
-        for change in result.changes
-    ]
-    entries += [(sms.t, 3, "SMS", f"to {sms.to}: {sms.text}") for sms in result.sms]
-    return "\n".join(
-        [
-            click.style(f"{trace.name}: {_verdict(result)}", bold=True),
-            f"  {trace.samples} samples, {trace.rate_hz:.4g} Hz, {trace.duration_s:.1f} s, "
-            f"peak {trace.peak_g:.2f} g; judged with {source}",
-            *(f"  assumed: {note}" for note in trace.assumptions),
-            *(click.style(f"  warning: {note}", fg="yellow") for note in trace.warnings),
-            *(f"  {t:9.3f} s  {what:<9}{text}" for t, _, what, text in sorted(entries)),
-        ]
-    )

@@ -1,3 +1,6 @@
+import json
+import shutil
+
 import pytest
 
 import crashbox as api
@@ -49,6 +52,18 @@ def test_a_bad_file_does_not_hide_the_others():
     result = crashbox("replay", "absent.csv", CRASH)
     assert result.exit_code == 2
     assert "absent.csv" in result.stderr and "1 alert" in result.stdout
+
+
+def test_a_folder_gives_a_line_for_each_trace(tmp_path):
+    for trace in CRASH, POTHOLE:
+        shutil.copy(trace, tmp_path)
+    lines = crashbox("replay", "--json", tmp_path).stdout.splitlines()
+    assert [json.loads(line)["events"][0]["kind"] for line in lines] == ["crash", "knock"]
+
+
+def test_gps_start_is_refused_without_a_log():
+    result = crashbox("replay", CRASH, "--gps-start", 3)
+    assert result.exit_code == 2 and "needs --gps" in result.stderr
 
 
 @needs_data

@@ -1,0 +1,38 @@
+"""A replay as lines for a terminal."""
+
+import click
+
+from crashbox.config.loader import SettingsSource
+from crashbox.lab.replay import Replay
+
+# What happens at one instant is printed in the order of cause and effect.
+START, EVENT, STATE, SMS, SENT = range(5)
+
+
+def verdict(result: Replay) -> str:
+    count = len(result.alerts)
+    return f"{count or 'no'} alert{'s' * (count > 1)}"
+
+
+def timeline(result: Replay, source: SettingsSource) -> str:
+    trace = result.trace
+    return "\n".join(
+        [
+            click.style(f"{trace.name}: {verdict(result)}", bold=True),
+            f"  {trace.samples} samples, {round(trace.rate_hz, 1):g} Hz, {trace.duration_s:.1f} s, "
+            f"peak {trace.peak_g:.2f} g; judged with {source}",
+            *(f"  assumed: {note}" for note in trace.assumptions),
+            *(click.style(f"  warning: {note}", fg="yellow") for note in trace.warnings),
+            *(f"  {t:9.3f} s  {what:<9}{text}" for t, _, what, text in sorted(_entries(result))),
+        ]
+    )
+
+
+def _entries(result: Replay) -> list[tuple[float, int, str, str]]:
+    first, *later = result.changes
+    return [
+        (first.t, START, "state", first.state),
+        *((e.t, EVENT, e.kind.upper() if e.alert else e.kind, e.reason) for e in result.events),
+        *((c.t, SENT if c.state == "sent" else STATE, "state", c.state) for c in later),
+        *((sms.t, SMS, "SMS", f"to {sms.to}: {sms.text}") for sms in result.sms),
+    ]

@@ -1,0 +1,69 @@
+"""The shell of a report: one HTML file that needs no network, and pieces to fill it with.
+
+Every function here escapes a plain `str`, so that users' text stays text.
+"""
+
+import base64
+import html
+from collections.abc import Iterable
+from importlib.resources import files
+
+from crashbox import __version__
+
+NO_NETWORK = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+PHONE = "(max-width: 640px)"
+
+
+class Html(str):
+    """Markup that needs no more escaping."""
+
+
+def join(parts: Iterable[str]) -> Html:
+    return Html("".join(part if isinstance(part, Html) else html.escape(part) for part in parts))
+
+
+def tag(name: str, *children: str, css: str = "") -> Html:
+    attribute = f' class="{html.escape(css)}"' if css else ""
+    return Html(f"<{name}{attribute}>{join(children)}</{name}>")
+
+
+def banner(subject: str, verdict: str, *lines: str, alarming: bool) -> Html:
+    return tag(
+        "header",
+        tag("p", subject, css="subject"),
+        tag("h1", verdict),
+        *(tag("p", line) for line in lines),
+        css="alarming" if alarming else "calm",
+    )
+
+
+def section(heading: str, *children: str) -> Html:
+    return tag("section", tag("h2", heading), *children)
+
+
+def facts(values: dict[str, str], css: str = "facts") -> Html:
+    pairs = (tag("div", tag("dt", name), tag("dd", value)) for name, value in values.items())
+    return tag("dl", *pairs, css=css)
+
+
+def picture(wide_png: bytes, narrow_png: bytes, description: str) -> Html:
+    """A chart drawn twice, since a wide one shrunk to a phone cannot be read."""
+    return Html(
+        f'<picture><source media="{PHONE}" srcset="{_data_url(narrow_png)}">'
+        f'<img src="{_data_url(wide_png)}" alt="{html.escape(description)}"></picture>'
+    )
+
+
+def page(title: str, *body: str) -> bytes:
+    style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{NO_NETWORK}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"{tag('title', title)}\n<style>\n{style}</style></head>\n"
+        f"<body>{tag('main', *body)}{tag('footer', f'crashbox {__version__}')}</body></html>\n"
+    ).encode(errors="replace")  # a file's name need not be valid Unicode
+
+
+def _data_url(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
