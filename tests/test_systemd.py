@@ -19,7 +19,7 @@ STAND_INS = {
     "useradd": '[ ! -e "$CRASHBOX_ROOT/user" ] && : >"$CRASHBOX_ROOT/user"',
     "python3": 'mkdir -p "$4/bin" && cp "${0%/*}"/{pip,crashbox} "$4/bin"',
     "pip": '[ -f "$3/pyproject.toml" ] && exit "${PIP_STATUS:-0}"',
-    "crashbox": 'grep -q 2025550143 "$3"',
+    "crashbox": 'grep -q 2025550143 "$4"',
 }
 CMDLINE = "console=serial0,115200 console=tty1 root=PARTUUID=1234-02 rootwait\n"
 SETTINGS = 'contacts: ["+12025550143"]\n'

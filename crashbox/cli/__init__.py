@@ -9,7 +9,10 @@ import click
 from crashbox import __version__
 from crashbox.errors import InputError
 
-COMMANDS = ("demo", "run", "check", "replay")
+COMMANDS = (
+    *("demo", "run", "status", "check", "doctor", "calibrate", "record"),
+    *("replay", "evaluate", "tune"),
+)
 
 
 class _BadInput(click.ClickException):

@@ -9,10 +9,20 @@ from typing import Any
 import click
 
 from crashbox.config.loader import SettingsSource
+from crashbox.config.values import international
 
 USUAL_PLACES = (Path("config.yaml"), Path("/etc/crashbox/config.yaml"))
 
 FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def phone_number(
+    _context: click.Context, _option: click.Parameter, typed: str | None
+) -> str | None:
+    try:
+        return international(typed) if typed else None
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def settings_options(command: Callable[..., None]) -> Callable[..., None]:

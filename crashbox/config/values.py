@@ -8,7 +8,7 @@ import phonenumbers
 from pydantic import AfterValidator, BeforeValidator, Field
 
 
-def _international(typed: str) -> str:
+def international(typed: str) -> str:
     # Numbers pasted from a phone or a word processor bring direction marks and curly quotes.
     text = "".join(c for c in typed if unicodedata.category(c) not in ("Cf", "Pi", "Pf")).strip()
     advice = "write it with + and the country code, like +12025550143"
@@ -48,7 +48,7 @@ hex_or_decimal = BeforeValidator(
     lambda value: int(value, 16) if str(value).lower() in ("0x68", "0x69") else value
 )
 
-PhoneNumber = Annotated[str, AfterValidator(_international)]
+PhoneNumber = Annotated[str, AfterValidator(international)]
 Line = Annotated[str, AfterValidator(_one_line)]
 Name = Annotated[str, Field(max_length=60), AfterValidator(_one_line)]
 Baud = Annotated[int, Field(ge=1200, le=921_600)]

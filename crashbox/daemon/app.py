@@ -3,17 +3,18 @@
 import asyncio
 import logging
 import signal
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncGenerator, Awaitable, Callable
 from functools import partial
 
 from crashbox.config.calibration import Calibration
 from crashbox.config.settings import Settings
-from crashbox.daemon import systemd
+from crashbox.daemon import control, systemd
 from crashbox.daemon.cabin import Cabin
 from crashbox.daemon.core import Core
 from crashbox.daemon.courier import Courier
 from crashbox.daemon.host import Host
 from crashbox.daemon.locator import Locator
+from crashbox.daemon.status import snapshot
 from crashbox.daemon.tasks import keep_running, wait_for
 from crashbox.daemon.watch import Watch
 from crashbox.devices.gps import Gps
@@ -65,6 +66,7 @@ class Daemon:
     def _jobs(self) -> dict[str, Job]:
         core = self.core
         gps = Gps(core.settings.gps, self._locator.on_fix, partial(core.report, "gps"))
+        commands: dict[str, control.Handler] = {"status": self._status, "feed": core.feed.serve}
         return {
             "sensor": self.watch.run,
             "journal": core.keep_journal,
@@ -73,7 +75,11 @@ class Daemon:
             "gps": gps.run,
             "modem": self.courier.run,
             "panel": self._once_armed(Cabin(core, self._pins).start),
+            "control socket": partial(control.serve, core.settings.state_dir, commands),
         }
+
+    async def _status(self, _request: control.Json) -> AsyncGenerator[control.Json, None]:
+        yield snapshot(self.core, self.watch, self.courier.modem.status)
 
     def _once_armed(self, job: Job) -> Job:
         """Holds back a part that is slow to start, so that detection starts first."""

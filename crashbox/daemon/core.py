@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from crashbox.config.settings import Settings
+from crashbox.daemon.feed import Feed
 from crashbox.daemon.host import Host
 from crashbox.daemon.store import Store
 from crashbox.daemon.timekeeper import Timekeeper
@@ -21,6 +22,8 @@ TICK_S = 1.0
 class Core:
     def __init__(self, settings: Settings, host: Host, *, test: bool) -> None:
         self.time = Timekeeper(host.clock, host.boot)
+        self.started = self.time.now()
+        self.feed = Feed()
         self.machine = Machine(settings, test=test)
         self.health = Health()
         self.store = Store(Journal(settings.state_dir), partial(self.report, "disk"))

@@ -36,6 +36,7 @@ class Locator:
             self._has_fix = True
             log.info("gps: first fix")
         sighting = Sighting(fix, core.time.now())
+        core.feed.publish((sighting.at.mono, fix))
         core.machine.on_sighting(sighting, sighting.at)
         if self._worth_saving(sighting):
             self.save()

@@ -31,7 +31,7 @@ class Watch:
         self.armed = asyncio.Event()
         self.samples = 0
         self._last_block = host.clock.monotonic()
-        self._flowing = False
+        self.flowing = False
         self._unfinished_t: float | None = None
         self._watchdog_s = systemd.watchdog_interval_s()
         self._watchdog_due = 0.0
@@ -42,13 +42,14 @@ class Watch:
     def _on_poll(self, block: Samples | None) -> None:
         now = self._host.clock.monotonic()
         if block is not None:
+            self._core.feed.publish(block)
             self._judge(self.detector.feed(block))
             self.samples += len(block)
             self._alive(now)
         elif now - self._last_block > OUTAGE_S:
-            if self._flowing:  # the crash itself may have torn the sensor off: judge what came
+            if self.flowing:  # the crash itself may have torn the sensor off: judge what came
                 self._judge(self.detector.flush())
-            self._flowing = False
+            self.flowing = False
             self._core.report("sensor", self.sensor.fault or "no samples")
 
     def _judge(self, events: list[Event]) -> None:
@@ -65,8 +66,8 @@ class Watch:
 
     def _alive(self, now: float) -> None:
         self._last_block = now
-        if not self._flowing:
-            self._flowing = True
+        if not self.flowing:
+            self.flowing = True
             self._core.report("sensor", None)
         if not self.armed.is_set():
             self.armed.set()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from crashbox.config.calibration import Calibration
 from crashbox.config.loader import load_settings
+from crashbox.config.settings import SensorSettings, Settings
 from crashbox.daemon.app import Daemon
 from crashbox.daemon.host import Host
 from crashbox.sim.rig import Rig
@@ -27,10 +28,23 @@ class VirtualBox:
         self._boots = 0
         self._running: asyncio.Task[None] | None = None
 
+    def adopt(self, settings: Settings) -> None:
+        """Takes over a user's settings, but none that leads to anything real."""
+        harmless = {key: getattr(settings, key) for key in ("vehicle", "detection", "alert")}
+        sensor = SensorSettings(rate_hz=settings.sensor.rate_hz)
+        contacts = settings.contacts or self.settings.contacts
+        self.settings = self.settings.model_copy(
+            update=harmless | {"sensor": sensor, "contacts": contacts}
+        )
+
+    def host(self) -> Host:
+        rig = self.rig
+        threads = not rig.simulated_time
+        return Host(lambda _: rig.bus, rig.pins, rig.clock, f"boot{self._boots}", threads, rig.root)
+
     def power_on(self) -> None:
         self._boots += 1
-        host = host_on(self.rig, f"boot{self._boots}")
-        self.daemon = Daemon(self.settings, self.calibration, host)
+        self.daemon = Daemon(self.settings, self.calibration, self.host())
         self._running = asyncio.create_task(self.daemon.run())
 
     async def cut_power(self) -> None:
@@ -52,7 +66,3 @@ class VirtualBox:
         finally:
             await self.shut_down()
             self.rig.close()
-
-
-def host_on(rig: Rig, boot: str) -> Host:
-    return Host(lambda _: rig.bus, rig.pins, rig.clock, boot, threads=not rig.simulated_time)

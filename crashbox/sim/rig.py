@@ -26,6 +26,10 @@ class Rig:
         self.modem = ModemEmulator(folder / "modem", **modem_options)
         self.pins = MockFactory()
         self.pins.reset()  # mock pins are shared by all factories
+        self.root = folder / "root"  # the few files of /proc and /sys that crashbox reads
+        self._show("proc/cmdline", "console=tty1 rootwait")
+        self._show("sys/class/hwmon/hwmon1/name", "rpi_volt")
+        self.set_under_voltage(False)
         self.overrides = [  # the settings that lead to these parts
             f"gps.port={folder / 'gps'}",
             f"modem.port={folder / 'modem'}",
@@ -34,6 +38,13 @@ class Rig:
 
     def pin(self, part: str) -> Any:
         return self.pins.pin(PANEL_PINS[part])
+
+    def set_under_voltage(self, low: bool) -> None:
+        self._show("sys/class/hwmon/hwmon1/in0_lcrit_alarm", f"{low:d}")
+
+    def _show(self, name: str, text: str) -> None:
+        (self.root / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.root / name).write_text(f"{text}\n")
 
     def close(self) -> None:
         self.gps.close()

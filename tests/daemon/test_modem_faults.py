@@ -71,4 +71,4 @@ async def test_a_wrong_pin_is_tried_once_however_often_the_box_restarts(tmp_path
             await box.restart()
         await sleep(5)
         assert len(box.commands("AT+CPIN=")) == 1
-        assert "rejected modem.pin" in box.faults["modem"]
+        assert "will not be tried again" in box.faults["modem"]

@@ -3,11 +3,11 @@
 import asyncio
 import contextlib
 import re
-from dataclasses import dataclass
 
 from crashbox.config.settings import ModemSettings
 from crashbox.devices.modem.channel import ECHO, AtChannel, ModemError, Refused, Silent
 from crashbox.devices.modem.sim_card import SimCard
+from crashbox.devices.modem.status import ModemStatus
 from crashbox.devices.serial_line import PortError, SerialLine
 from crashbox.formats.pdu import EncodedPart
 
@@ -15,17 +15,7 @@ SEND_S = 60.0
 GREETINGS = 6  # an autobauding modem may need several
 BAD_NUMBER_CODES = frozenset({1, 8, 10, 21, 28, 50})
 
-_REGISTRATION = re.compile(r"\+CREG: *(?:\d, *)?(\d\d?)(?:,|$)")
-_REGISTERED = {1: "home", 5: "roaming"}
-_UNREGISTERED = {0: "not searching", 2: "searching", 3: "denied"}
 _RESTARTED = re.compile(r"RDY|\+CFUN:|\+CPIN:|(Call|SMS) Ready|(SMS|PB) DONE|.*POWER DOWN")
-
-
-@dataclass
-class ModemStatus:
-    network: str = "unknown"
-    registered: bool = False
-    signal_dbm: int | None = None
 
 
 class Modem:
@@ -55,11 +45,12 @@ class Modem:
         self._open()
         await self._greet()
         await self.at.ask("ATE0")
-        await self._prefer("AT+CMEE=1")
+        await self.prefer("AT+CMEE=1")
         await self._sim.unlock(self.at)
         await self.at.ask("AT+CMGF=0")
         self._configured = True  # from here on, any sign of a restart clears it again
-        await self._prefer("AT+CREG=2")
+        await self.prefer("AT+CREG=2")
+        self.status.model = self.status.model or "".join((await self.prefer("AT+CGMM"))[-1:])
         await self.refresh()
 
     def distrust(self) -> None:
@@ -72,11 +63,9 @@ class Modem:
         self._channel = None
 
     async def refresh(self) -> None:
-        for line in await self._prefer("AT+CREG?"):
-            self._on_notice(line, "")
-        signal = re.search(r"\+CSQ: *(\d+)", " ".join(await self._prefer("AT+CSQ")))
-        known = signal and int(signal[1]) <= 31
-        self.status.signal_dbm = 2 * int(signal[1]) - 114 if signal and known else None
+        for question in "AT+CREG?", "AT+CSQ", "AT+CBC":
+            for line in await self.prefer(question):
+                self.status.take(line)
 
     async def send(self, part: EncodedPart) -> int:
         """Hands one part of a text to the network, and returns the network's reference."""
@@ -101,7 +90,7 @@ class Modem:
             self.at.abandon_input()  # it may be waiting for the body of a text
         await self.at.ask("AT")
 
-    async def _prefer(self, command: str) -> list[str]:
+    async def prefer(self, command: str) -> list[str]:
         """Runs a command that an alert can do without."""
         try:
             return await self.at.ask(command)
@@ -109,10 +98,8 @@ class Modem:
             return []
 
     def _on_notice(self, line: str, pdu: str) -> None:
-        if found := _REGISTRATION.match(line):
-            code = int(found[1])
-            self.status.registered = code in _REGISTERED
-            self.status.network = (_REGISTERED | _UNREGISTERED).get(code, "unknown")
-        elif line == ECHO or _RESTARTED.match(line):  # after a silent restart, echo is back on
+        if line == ECHO or _RESTARTED.match(line):  # after a silent restart, echo is back on
             self._configured = False
+        elif not self.status.take(line):
+            self.status.stray_lines += 1
         self._news.set()

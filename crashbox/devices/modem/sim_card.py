@@ -14,6 +14,10 @@ class SimError(ModemError):
     """The SIM cannot be used as things stand."""
 
 
+class PinError(SimError):
+    """The SIM is locked, and waiting will not change that."""
+
+
 class SimCard:
     """`remember` must store for good the mark of a refused PIN, and `recall` give it back."""
 
@@ -21,10 +25,15 @@ class SimCard:
         self, pin: str, recall: Callable[[], object], remember: Callable[[str], None]
     ) -> None:
         self._pin = pin
-        self._mark = hashlib.sha256(pin.encode()).hexdigest()[:2]  # too short to reveal the PIN
+        self._mark = _mark(pin)
         self._recall = recall
         self._rejected_now = False
         self._remember = remember
+
+    @classmethod
+    def cautious(cls, pin: str) -> "SimCard":
+        """For a command with no memory of earlier tries: it tries only while all are left."""
+        return cls(pin, lambda: _mark(pin), lambda _: None)
 
     async def unlock(self, at: AtChannel) -> None:
         try:
@@ -33,7 +42,7 @@ class SimCard:
             absent = refusal.code == NOT_INSERTED
             raise SimError("no SIM card" if absent else f"SIM not ready ({refusal})") from None
         if "PUK" in state:
-            raise SimError("the SIM is locked and needs its PUK")
+            raise PinError("the SIM is locked and needs its PUK")
         if "SIM PIN" in state:
             await self._enter_pin(at)
         elif "CPIN: READY" not in state:
@@ -41,13 +50,13 @@ class SimCard:
 
     async def _enter_pin(self, at: AtChannel) -> None:
         if not self._pin:
-            raise SimError("the SIM needs a PIN and modem.pin is not set")
+            raise PinError("the SIM needs a PIN and modem.pin is not set")
         tries = await _tries_left(at)
         # A full count means that the card was changed, or unlocked in a phone, since then.
         if self._rejected_now or (self._recall() == self._mark and tries != FULL_TRIES):
-            raise SimError("the SIM rejected modem.pin; it will not be tried again")
+            raise PinError("the SIM has rejected a PIN before; modem.pin will not be tried again")
         if tries is not None and tries <= 1:
-            raise SimError("the SIM has one PIN try left; unlock it in a phone")
+            raise PinError("the SIM has one PIN try left; unlock it in a phone")
         try:
             await at.ask(f'AT+CPIN="{self._pin}"')
         except Refused as refusal:
@@ -55,7 +64,11 @@ class SimCard:
                 raise SimError("SIM not ready") from None
             self._rejected_now = True
             self._remember(self._mark)
-            raise SimError("the SIM rejected modem.pin; it will not be tried again") from None
+            raise PinError("the SIM rejected modem.pin; it will not be tried again") from None
+
+
+def _mark(pin: str) -> str:
+    return hashlib.sha256(pin.encode()).hexdigest()[:2]  # too short to reveal the PIN
 
 
 async def _tries_left(at: AtChannel) -> int | None:

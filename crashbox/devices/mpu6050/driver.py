@@ -136,7 +136,7 @@ class Mpu6050:
         if not data:
             if now - self._last_data > STUCK_S:
                 self._needs_reset = True
-                raise _Upset("stuck", "its values are stuck" if count else "it makes no samples")
+                raise _Upset("stuck", "its values are stuck, or none come")
             return None
         self._last_data, self._failures, self.fault = now, 0, None
         self._speed_up_if_possible(chip, now)

@@ -1,0 +1,93 @@
+import contextlib
+import math
+from pathlib import Path
+
+import click
+
+from crashbox.cli.devices import simulate_option, with_parts
+from crashbox.cli.options import FILE, settings_options
+from crashbox.cli.trace_options import trace_options
+from crashbox.config.calibration import Calibration
+from crashbox.config.loader import SettingsSource, load_calibration
+from crashbox.errors import InputError
+from crashbox.lab.calibration.measure import Unusable
+from crashbox.lab.calibration.routine import (
+    Instruct,
+    Steps,
+    act_out,
+    calibrate_from_trace,
+    calibrate_live,
+)
+from crashbox.lab.parts import Parts
+from crashbox.lab.traces.reader import ReadOptions, open_trace
+from crashbox.storage.calibration import calibration_text, save_calibration
+
+
+@click.command()
+@click.option("--forward", is_flag=True, help="Also find forward, from a straight pull-away.")
+@click.option("--six-face", is_flag=True, help="First find offset and scale, by turning the box.")
+@click.option("--trace", help="Use this recording instead of the sensor.", metavar="FILE")
+@click.option(
+    "--output",
+    "-o",
+    type=FILE,
+    help="Where to write. By default the settings' calibration file; with --simulate or --trace, "
+    "the result is only shown.",
+)
+@simulate_option
+@trace_options
+@settings_options
+def calibrate(
+    source: SettingsSource,
+    read_options: ReadOptions,
+    forward: bool,
+    six_face: bool,
+    trace: str | None,
+    output: Path | None,
+    simulate: bool,
+) -> None:
+    """Measure gravity, noise and gyro bias with the car at rest."""
+    settings, steps, earlier = source.load(), Steps(forward, six_face), Calibration()
+    if output and trace and output.resolve() == Path(trace).resolve():
+        raise click.UsageError("--output would overwrite the trace")
+    with contextlib.suppress(InputError):  # a broken calibration is a reason to make a new one
+        earlier = earlier if simulate else load_calibration(settings)
+    try:
+        if trace:
+            result = _from_trace(trace, read_options, steps, earlier)
+        else:
+            result = with_parts(
+                settings, simulate, lambda p: calibrate_live(p, steps, earlier, _instructor(p))
+            )
+    except Unusable as problem:
+        raise click.ClickException(f"{problem}. Nothing was written.") from None
+    click.echo(calibration_text(result), nl=False)
+    tilt = math.degrees(math.acos(result.gravity_g[2] / math.hypot(*result.gravity_g)))
+    click.echo(f"The sensor's z axis is {tilt:.0f} degrees from upright.", err=True)
+    if result.forward is None:
+        click.echo("Forward is unknown, so texts will name no direction; see --forward.", err=True)
+    if path := output or (None if simulate or trace else settings.calibration_path):
+        save_calibration(result, path)
+        click.echo(f"Written to {path}. Restart the daemon to use it.", err=True)
+    else:
+        click.echo("Not saved; add --output FILE for that.", err=True)
+
+
+def _from_trace(name: str, options: ReadOptions, steps: Steps, earlier: Calibration) -> Calibration:
+    trace = open_trace(name, options)
+    try:
+        return calibrate_from_trace(trace, steps, earlier)
+    finally:
+        for note in trace.assumptions + trace.warnings:
+            click.echo(f"{name}: {note}", err=True)
+
+
+def _instructor(parts: Parts) -> Instruct:
+    def instruct(step: str, instruction: str) -> None:
+        click.echo(instruction, err=True)
+        if parts.virtual:
+            act_out(parts.virtual.rig.sensor, step)
+        else:
+            click.pause("Press any key to begin.", err=True)
+
+    return instruct

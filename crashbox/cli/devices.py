@@ -1,0 +1,28 @@
+"""What the commands that use the box's parts share."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+import click
+
+from crashbox.config.settings import Settings
+from crashbox.lab.parts import NoSamples, Parts, open_parts
+from crashbox.sim.timewarp import run_simulated
+
+T = TypeVar("T")
+
+simulate_option = click.option(
+    "--simulate", is_flag=True, help="Use emulated parts, on simulated time, and touch no real one."
+)
+
+
+def with_parts(settings: Settings, simulate: bool, work: Callable[[Parts], Awaitable[T]]) -> T:
+    async def main() -> T:
+        with open_parts(settings, simulate=simulate) as parts:
+            return await work(parts)
+
+    try:
+        return run_simulated(main()) if simulate else asyncio.run(main())
+    except NoSamples as fault:
+        raise click.ClickException(f"sensor: {fault}; try `crashbox doctor`") from None

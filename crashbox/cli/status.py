@@ -1,0 +1,75 @@
+import asyncio
+import json
+from collections.abc import Iterator
+
+import click
+
+from crashbox.cli.devices import simulate_option, with_parts
+from crashbox.cli.options import settings_options
+from crashbox.config.loader import SettingsSource
+from crashbox.daemon.control import Json
+from crashbox.incident.texts import duration
+from crashbox.lab.parts import Parts
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@simulate_option
+@settings_options
+def status(source: SettingsSource, as_json: bool, simulate: bool) -> None:
+    """Show the running daemon's state and health. Exits with 1 on a fault, or if none runs."""
+    settings = source.load()
+    report = with_parts(settings, simulate, _ask)
+    if as_json:
+        click.echo(json.dumps(report or {"running": False}, indent=2))
+    elif report:
+        click.echo("\n".join(f"{label:<10}{text}" for label, text in _lines(report)))
+    else:
+        click.echo(f"No daemon is running on {settings.state_dir} ({source}).")
+    raise SystemExit(0 if report and not report["faults"] else 1)
+
+
+async def _ask(parts: Parts) -> Json | None:
+    if parts.virtual is None:
+        return await parts.daemon_status()
+    async with parts.virtual.running():
+        await asyncio.sleep(5)
+        return await parts.daemon_status()
+
+
+def _lines(report: Json) -> Iterator[tuple[str, str]]:
+    sensor, fix, modem = report["sensor"], report["fix"], report["modem"]
+    armed = "armed" if report["armed"] else "NOT ARMED"
+    yield (
+        "state",
+        f"{report['state']}, {armed}; up {duration(report['uptime_s'])}; {report['time']}",
+    )
+    repairs = ", ".join(f"{count} {upset}" for upset, count in sensor["repairs"].items())
+    yield (
+        "sensor",
+        f"{sensor['rate_hz']:g} Hz, {sensor['samples']} samples; repairs: {repairs or 'none'}",
+    )
+    if fix:
+        age = "from before a restart" if fix["age_s"] is None else f"{duration(fix['age_s'])} old"
+        yield "position", f"{fix['lat']:.5f},{fix['lon']:.5f}, {age}"
+    else:
+        yield "position", "no GPS fix"
+    signal = modem["signal_dbm"] and f"{modem['signal_dbm']} dBm"
+    supply = modem["supply_v"] and f"{modem['supply_v']:.2f} V"
+    yield (
+        "modem",
+        ", ".join(filter(None, [modem["model"], f"network {modem['network']}", signal, supply])),
+    )
+    yield "outbox", f"{report['queued']} waiting"
+    for incident in report["incidents"]:
+        cancelled = ", cancelled" * incident["cancelled"]
+        yield "incident", f"{incident['id']}: {incident['what']}, {incident['time']}{cancelled}"
+        for message in incident["messages"]:
+            why = (
+                f" ({message['error']})"
+                if message["progress"] == "queued" and message["error"]
+                else ""
+            )
+            yield "", f"{message['topic']} to {message['to']}: {message['progress']}{why}"
+    for part, fault in report["faults"].items():
+        yield "FAULT", f"{part}: {fault}"

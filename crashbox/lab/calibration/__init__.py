@@ -1,0 +1,1 @@
+"""Measuring how a sensor sits in its car."""

@@ -1,0 +1,1 @@
+"""Checks each part of a box, and gives the figure and the remedy."""

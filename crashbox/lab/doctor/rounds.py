@@ -1,0 +1,28 @@
+"""Every check, in the order in which a box is wired."""
+
+from collections.abc import AsyncIterator
+
+from crashbox.lab.doctor.finding import Finding
+from crashbox.lab.doctor.gps import check_gps
+from crashbox.lab.doctor.modem import check_modem
+from crashbox.lab.doctor.ports import check_console
+from crashbox.lab.doctor.sensor import check_sensor
+from crashbox.lab.doctor.system import check_disk, check_gpio, check_supply
+from crashbox.lab.parts import Parts
+
+
+async def examine(parts: Parts, text_to: str | None = None) -> AsyncIterator[Finding]:
+    """Beside a running daemon it opens no device, and judges what the daemon reports."""
+    daemon = await parts.daemon_status()
+    if daemon:
+        yield Finding("daemon", "ok", f"running, {daemon['state']}; its figures are used")
+    for finding in await check_sensor(parts, daemon):
+        yield finding
+    yield check_console(parts.settings, parts.host.root)
+    for finding in await check_gps(parts, daemon):
+        yield finding
+    for finding in await check_modem(parts, daemon, text_to):
+        yield finding
+    yield check_supply(parts.host.root)
+    yield check_gpio(parts, daemon)
+    yield check_disk(parts.settings.state_dir, daemon)

@@ -1,0 +1,17 @@
+"""matplotlib, which is an extra and slow to import."""
+
+from typing import TYPE_CHECKING, Any
+
+from crashbox.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def new_figure(**options: Any) -> "Figure":
+    """A figure that needs no display."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError("plots and reports need matplotlib: pip install matplotlib") from None
+    return Figure(**options)
