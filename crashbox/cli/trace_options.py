@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from crashbox.lab.traces.options import ReadOptions
+from crashbox.lab.traces.options import TIME_UNITS, ReadOptions
 
 OPTIONS = (
     click.option(
@@ -29,9 +29,7 @@ OPTIONS = (
         "order (t,-,ax,ay,az). For lab channels with one file for each axis, give the files as "
         "one argument instead: x.txt+y.txt+z.txt.",
     ),
-    click.option(
-        "--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="Unit of the time column."
-    ),
+    click.option("--time-unit", type=click.Choice(TIME_UNITS), help="Unit of the time column."),
     click.option(
         "--gravity/--no-gravity",
         default=None,

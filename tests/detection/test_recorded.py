@@ -1,6 +1,5 @@
 """The default settings on measured crash pulses and on drives without a crash."""
 
-import gzip
 from statistics import median
 
 import numpy as np
@@ -10,6 +9,7 @@ from crashbox.config.calibration import Calibration
 from crashbox.config.detection import DetectionSettings
 from crashbox.detection.detector import Detector
 from crashbox.detection.samples import Samples
+from crashbox.lab.traces.reader import open_trace
 from crashbox.sim.scenarios import mounted, rotation
 from tests.support import DATA, data_rows, needs_data
 
@@ -18,10 +18,8 @@ LABELS = data_rows("traces/labels.csv")
 
 
 def load(row):
-    with gzip.open(DATA / "traces" / row["file"], "rt") as file:
-        has_gyro = "gx" in file.readline()
-        table = np.loadtxt(file, delimiter=",", usecols=range(7 if has_gyro else 4))
-    return Samples(table[:, 0], table[:, 1:4], table[:, 4:] if has_gyro else None)
+    trace = open_trace(DATA / "traces" / row["file"])
+    return Samples.join([block.samples for block in trace.blocks()])
 
 
 def alerts(samples):

@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+from crashbox.errors import InputError
+
+RATES_HZ = (0.1, 1_000_000)
+TIME_UNITS = ("s", "ms", "us", "ns")
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -13,3 +18,9 @@ class ReadOptions:
     time_unit: str | None = None  # "s", "ms", "us" or "ns"
     gravity: bool | None = None  # whether the values include it
     gyro_units: str | None = None  # "deg/s", "rad/s", or the counts in 1 deg/s as in "131"
+
+    def __post_init__(self) -> None:
+        if self.rate_hz is not None and not RATES_HZ[0] <= self.rate_hz <= RATES_HZ[1]:
+            raise InputError(f"--rate must be from {RATES_HZ[0]} to {RATES_HZ[1]:,} Hz")
+        if self.time_unit not in (None, *TIME_UNITS):
+            raise InputError(f"--time-unit must be one of {', '.join(TIME_UNITS)}")

@@ -1,24 +1,28 @@
-"""The native trace: CSV with the header t,ax,ay,az[,gx,gy,gz][,lat,lon,speed_kmh,course_deg]."""
+"""Reads an accelerometer log, as its owner saved it, into blocks of samples."""
 
-import csv
-import gzip
-import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from crashbox.detection.samples import Samples
-from crashbox.errors import InputError
+from crashbox.detection.ticks import magnitudes
+from crashbox.lab.traces.channels import Channels, channel_files
 from crashbox.lab.traces.finding import find_traces
+from crashbox.lab.traces.log import Log
+from crashbox.lab.traces.notes import Notes
 from crashbox.lab.traces.options import ReadOptions
+from crashbox.lab.traces.repair import note_clipping, sound_rows
+from crashbox.lab.traces.table import Rows
+from crashbox.lab.traces.timeline import Timeline
 from crashbox.position import Fix
 
 __all__ = ["ReadOptions", "Trace", "TraceBlock", "find_traces", "open_trace"]
 
-BLOCK_ROWS = 20_000
+LOW_RATE_HZ = 45.0  # just under a nominal 50 Hz, which puts five samples on a pulse of 100 ms
+NO_OPTIONS = ReadOptions()
 
 
 @dataclass(frozen=True)
@@ -29,51 +33,59 @@ class TraceBlock:
 
 @dataclass
 class Trace:
-    """`samples`, `duration_s`, `rate_hz`, `peak_g` and `warnings` are whole once it is read."""
+    """The figures and the notes are whole once `blocks` has run to its end."""
 
     name: str
+    options: ReadOptions = NO_OPTIONS
     samples: int = 0
     duration_s: float = 0.0
+    rate_hz: float = 0.0  # the mean, pauses aside
     peak_g: float = 0.0
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    @property
-    def rate_hz(self) -> float:
-        return (self.samples - 1) / self.duration_s if self.duration_s else 0.0
-
     def blocks(self) -> Iterator[TraceBlock]:
-        rows, start = self._rows(), None
-        while chunk := list(islice(rows, BLOCK_ROWS)):
-            start = chunk[0]["t"] if start is None else start
-            keys = ["t", "ax", "ay", "az", *(["gx", "gy", "gz"] if "gx" in chunk[0] else [])]
-            table = np.array([[row[key] for key in keys] for row in chunk])
-            gyro = table[:, 4:] if "gx" in keys else None
-            samples = Samples(table[:, 0] - start, table[:, 1:4], gyro)
-            self.samples += len(samples)
-            self.duration_s = float(samples.t[-1])
-            self.peak_g = max(self.peak_g, float(np.linalg.norm(samples.accel, axis=1).max()))
-            fixes = [(r["t"] - start, Fix(r["lat"], r["lon"])) for r in chunk if "lon" in r]
-            yield TraceBlock(samples, fixes)
+        notes = Notes(self.name)
+        self.assumptions, self.warnings = notes.assumptions, notes.warnings
+        self.samples, self.peak_g = 0, 0.0
+        files = channel_files(self.name)
+        log = Channels(files, self.options, notes) if files else Log(self.name, self.options, notes)
+        timeline = Timeline(log.unit_s, log.step_s, log.is_clock, notes)
+        for rows in timeline.timed(sound_rows(rows, notes) for rows in log.batches()):
+            samples = _samples(rows)
+            measured = samples.accel if log.scale.has_gravity else samples.accel - (0, 0, 1)
+            note_clipping(measured, rows.lines, notes)
+            self._count(samples, timeline)
+            yield TraceBlock(samples, _fixes_up_to(rows, log.fixes))
         if not self.samples:
-            raise InputError(f"{self.name}: holds no samples")
+            raise notes.refusal("holds no samples")
+        if self.rate_hz < LOW_RATE_HZ:
+            notes.warn(
+                f"a rate of {self.rate_hz:.3g} Hz is too low to be sure of seeing a crash, "
+                "which lasts about 0.1 s"
+            )
 
-    def _rows(self) -> Iterator[dict[str, float]]:
-        opener = gzip.open if self.name.endswith(".gz") else open
-        try:
-            with opener(self.name, "rt", encoding="utf-8-sig") as file:
-                reader, latest = csv.DictReader(file), -math.inf
-                for cells in reader:
-                    row = {key: float(cell) for key, cell in cells.items() if cell}
-                    if not {"t", "ax", "ay", "az"} <= row.keys() or row["t"] <= latest:
-                        raise ValueError("expected t,ax,ay,az with rising t")
-                    latest = row["t"]
-                    yield row
-        except OSError as error:
-            raise InputError(f"{self.name}: cannot be read: {error.strerror}") from None
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{self.name}:{reader.line_num}: {error}") from None
+    def _count(self, samples: Samples, timeline: Timeline) -> None:
+        self.samples += len(samples)
+        self.duration_s = float(samples.t[-1])
+        self.peak_g = max(self.peak_g, float(magnitudes(samples.accel).max()))
+        steps = self.samples - 1 - timeline.pauses
+        self.rate_hz = steps / (self.duration_s - timeline.paused_s) if steps else 0.0
 
 
-def open_trace(source: str | Path, options: ReadOptions = ReadOptions()) -> Trace:
-    return Trace(str(source))
+def _samples(rows: Rows) -> Samples:
+    t, accel, gyro = rows.values[:, 0], rows.values[:, 1:4], rows.values[:, 4:]
+    return Samples(np.ascontiguousarray(t), accel, gyro if gyro.size else None)
+
+
+def _fixes_up_to(rows: Rows, waiting: deque[tuple[int, Fix]]) -> list[tuple[float, Fix]]:
+    fixes = []
+    while waiting and waiting[0][0] <= rows.lines[-1]:
+        line, fix = waiting.popleft()
+        fixes.append((float(rows.values[rows.lines.searchsorted(line), 0]), fix))
+    return fixes
+
+
+def open_trace(source: str | Path, options: ReadOptions = NO_OPTIONS) -> Trace:
+    """`source` is a file, "-" for standard input, or lab channels as "x.txt+y.txt+z.txt"."""
+    return Trace(str(source), options)

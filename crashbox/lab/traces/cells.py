@@ -1,0 +1,46 @@
+"""The number in a cell, however it is spelled."""
+
+import math
+import re
+
+SECONDS_PER_DAY = 86_400
+CLOCK = re.compile(
+    r"(?:^|[\sT_\[])(?:(?P<h>\d{1,2}):)?(?P<m>\d{1,2}):(?P<s>\d{1,2})"
+    r"(?:[.,](?P<fraction>\d+)|:(?P<ms>\d{1,3}))?\s*(?P<half>[AaPp][Mm])?"
+    r"\s*(?:Z|UTC|GMT)?(?:[+-]\d\d:?\d\d)?\]?$"
+)
+LABEL = re.compile(r"[^\W\d]\w*\s*[:=]\s*")  # as in "ax=0.02"
+GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d+)?") for mark in ".,"}
+RESPELL = str.maketrans({"−": "-"} | dict.fromkeys("'’\u00a0\u202f"))
+MAX_CELL_CHARS = 64
+
+
+def number(cell: str, decimal_comma: bool = False) -> float:
+    """NaN where the cell holds none."""
+    try:
+        return float(cell)
+    except ValueError:
+        if not cell or len(cell) > MAX_CELL_CHARS:
+            return math.nan
+    cell = cell.strip().translate(RESPELL)
+    if label := LABEL.match(cell):
+        cell = cell[label.end() :]
+    thousands = "." if decimal_comma else ","
+    if GROUPED[thousands].fullmatch(cell):
+        cell = cell.replace(thousands, "")
+    try:
+        return float(cell.replace(",", ".") if decimal_comma else cell)
+    except ValueError:
+        return math.nan
+
+
+def clock_seconds(cell: str) -> float:
+    """The time of day, or NaN. A date before it is ignored, so its order does not matter."""
+    found = CLOCK.search(cell.strip()) if len(cell) <= MAX_CELL_CHARS else None
+    if not found:
+        return math.nan
+    hours = int(found["h"] or 0)
+    if found["half"]:
+        hours = hours % 12 + 12 * (found["half"].lower() == "pm")
+    part = int(found["ms"]) / 1000 if found["ms"] else float(f"0.{found['fraction'] or 0}")
+    return hours * 3600 + int(found["m"]) * 60 + int(found["s"]) + part

@@ -1,0 +1,168 @@
+"""How a log is laid out: separator, decimal mark, title rows and header."""
+
+import csv
+import math
+import re
+from dataclasses import dataclass, replace
+from statistics import median_high, median_low
+
+from crashbox.lab.traces.cells import clock_seconds, number
+from crashbox.lab.traces.names import axis_groups
+from crashbox.lab.traces.notes import Notes
+from crashbox.lab.traces.source import Chunk
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+COMMENT_MARKS = ("#", "//", "%")
+MONITOR_ARROW = " -> "  # the Arduino serial monitor puts it after its own clock time
+MAX_COLUMNS = 500
+MAX_TITLE_LINES = 1000
+SAMPLED_LINES = 40
+COMMA_DECIMAL = re.compile(r"[+−-]?[\d.]*\d,\d+([eE][+-]?\d+)?")
+POINT_DECIMAL = re.compile(r"[+−-]?[\d,]*\.\d+([eE][+-]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    decimal_comma: bool = False
+    least_cells: int = 0  # a row with fewer or more has lost or gained one, and so has shifted
+    most_cells: int = 0
+    clock_columns: frozenset[int] = frozenset()
+    names: tuple[str, ...] = ()  # empty without a header
+    title: str = ""
+    skipped_lines: int = 0
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line, up to the last that is filled."""
+        line = line.replace(MONITOR_ARROW, self.separator)
+        if '"' in line:
+            cells = self._split_quoted(line)
+        else:
+            cells = line.split(None if self.separator == " " else self.separator)
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
+
+    def _split_quoted(self, line: str) -> list[str]:
+        try:
+            return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+
+    def value(self, cells: list[str], column: int) -> float:
+        if column >= len(cells):
+            return math.nan
+        if column in self.clock_columns:
+            return clock_seconds(cells[column])
+        return number(cells[column], self.decimal_comma)
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(COMMENT_MARKS)
+
+
+def find_layout(head: Chunk, least_numbers: int, notes: Notes) -> Layout:
+    sample = _sample(head, notes)
+    layout = max(map(Layout, SEPARATORS), key=lambda it: _score(it, sample))
+    rows = [row for row in map(layout.split, sample) if _numbers(row) >= least_numbers]
+    if not rows:
+        raise notes.refusal(
+            f"holds no rows of {least_numbers} or more numbers. "
+            "If each axis has a file of its own, join their names: x.txt+y.txt+z.txt"
+        )
+    layout = _with_header(_measured(layout, rows), head, least_numbers, notes)
+    if layout.separator != "," or layout.decimal_comma:
+        mark = "comma" if layout.decimal_comma else "point"
+        notes.assume(f"cells are separated by {SEPARATORS[layout.separator]}, decimal {mark}")
+    if layout.skipped_lines > bool(layout.names):
+        notes.assume(f"the data starts on line {layout.skipped_lines + 1}")
+    return layout
+
+
+def _sample(head: Chunk, notes: Notes) -> list[str]:
+    lines = [line for line in head.lines if line.strip() and not is_comment(line)]
+    sample = lines[:: len(lines) // SAMPLED_LINES + 1]
+    if not sample:
+        raise notes.refusal("holds no samples")
+    widths = [max(len(line.split()), *map(line.count, "\t;,|")) for line in sample]
+    if median_high(widths) > MAX_COLUMNS:
+        raise notes.refusal(f"has more than {MAX_COLUMNS} columns; a trace has one row a sample")
+    return sample
+
+
+def _score(layout: Layout, sample: list[str]) -> int:
+    """Numbers found, less the cells that look like parts of two."""
+    rows = [layout.split(line)[:MAX_COLUMNS] for line in sample]
+    torn = sum(bool(re.search(r"\d[;\t]", cell.strip())) for row in rows for cell in row)
+    return sum(map(_numbers, rows)) - torn
+
+
+def _numbers(cells: list[str]) -> int:
+    return sum(math.isfinite(number(cell, decimal_comma=True)) for cell in cells)
+
+
+def _measured(layout: Layout, rows: list[list[str]]) -> Layout:
+    cells = [cell.strip() for row in rows for cell in row]
+    commas = sum(bool(COMMA_DECIMAL.fullmatch(cell)) for cell in cells)
+    points = sum(bool(POINT_DECIMAL.fullmatch(cell)) for cell in cells)
+    widths = sorted(map(len, rows))
+    clocks = [
+        column
+        for column in range(widths[-1])
+        if median_low(math.isfinite(clock_seconds("".join(row[column:][:1]))) for row in rows)
+    ]
+    return replace(
+        layout,
+        decimal_comma=commas > points,
+        least_cells=widths[(len(widths) + 2) // 4],
+        most_cells=widths[len(widths) * 3 // 4],
+        clock_columns=frozenset(clocks),
+    )
+
+
+def _with_header(layout: Layout, head: Chunk, least_numbers: int, notes: Notes) -> Layout:
+    above: list[str] = []
+    for line in head.lines[:MAX_TITLE_LINES]:
+        cells = layout.split(line)
+        if not is_comment(line) and _numbers(cells) >= least_numbers:
+            if len(cells) >= layout.least_cells:
+                break
+            if _header(layout, above):  # a damaged first row, to be reported as one
+                break
+        above.append(line)
+    else:
+        raise notes.refusal(f"has no data in its first {MAX_TITLE_LINES} lines")
+    names = _header(layout, above)
+    if above and not names and axis_groups(layout.split(above[-1])) and not is_comment(above[-1]):
+        raise notes.refusal(
+            "the header names fewer columns than the rows have. Is a comma both the separator "
+            "and the decimal mark? Save the file with semicolons",
+            len(above),
+        )
+    return replace(
+        layout,
+        names=tuple(names),
+        most_cells=max(layout.most_cells, len(names)),
+        title="\n".join(above),
+        skipped_lines=len(above),
+    )
+
+
+def _header(layout: Layout, above: list[str]) -> list[str]:
+    """The last line that names three axes, with any row of units under it; or the last line."""
+    rows = [layout.split(line.strip("#/%").lstrip(" ")) for line in above]
+    rows = [row for row in rows if row]
+    for index, row in reversed(list(enumerate(rows))):
+        if layout.least_cells <= len(row) <= MAX_COLUMNS and axis_groups(row):
+            prose = layout.separator == " " and len(row) > layout.most_cells
+            if not prose:
+                return _with_units(row, rows[index + 1 :])
+    fits = rows and layout.least_cells <= len(rows[-1]) <= layout.most_cells
+    return [name.strip() for name in rows[-1]] if fits else []
+
+
+def _with_units(names: list[str], below: list[list[str]]) -> list[str]:
+    if len(below) != 1 or len(below[0]) != len(names) or _numbers(below[0]):
+        return [name.strip() for name in names]
+    units = [unit.strip(" ()[]") for unit in below[0]]
+    return [f"{name.strip()} ({unit})" for name, unit in zip(names, units, strict=True)]

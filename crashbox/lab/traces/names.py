@@ -1,0 +1,94 @@
+"""What the name of a column says about it."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+NATIVE_NAMES = {"t", "ax", "ay", "az"}
+
+# Patterns of units; the first that matches wins.
+ACCEL_UNITS = {
+    "m/s2": r"\b(m ?/ ?s(ec)?(\^|\*\*)?2|m/s/s|m[ .·]?s\^?[-−]2|mps2|ms2|mss|м/с\^?2)\b",
+    "ft/s2": r"\bft/s(ec)?\^?2",
+    "mg": r"\b(mg|milli ?g)\b",
+    "g": r".\b(g|gs)\b|\bg ?force|\bg ?f ?[xyz]\b",
+}
+GYRO_UNITS = {"rad/s": r"\brad(ians?)? ?/? ?s|рад/с", "deg/s": r"(deg(rees?)?|°|grad) ?/? ?s|dps"}
+TIME_UNITS = {
+    "ns": r"\b(ns|nsec|nano\w*|нс)\b",
+    "us": r"\b(us|μs|usec|micro\w*|мкс)\b",
+    "ms": r"\b(ms|msec|mill?is\w*|мс)\b",
+    "s": r"\b(s|secs?|se[ckg][ou]nd\w*|с|сек)\b",
+    "min": r"\b(min|minutes)\b",
+}
+SPEED_UNITS = {"km/h": r"km ?/? ?h|kph", "mph": "mph", "m/s": r"m/s|mps", "kn": r"\bkn|\bkts?\b"}
+
+TIME = r"^t\b|^ts\b|time|zeit|temps|tiempo|tempo\b|tijd|czas|vaqt|врем|时间|時間|utc|epoch|elapsed"
+TIME_STEP = r"^dt\b|delta|diff|previous|interval|period"
+ACCEL = r"ac+el|\bacc?\b|^a$|^g ?f$|force|beschl|versn|przysp|ivme|tezlan|ускор|加速度|가속도"
+GYRO = r"gyr|giro|^gy?$|^w$|rot|ang|omega|dreh|winkel|гиро|陀螺|角速度"
+OTHER_VECTOR = r"mag|^[mbqv]$|orient|quat|euler|pos|vel|speed|^grav\w*$|compass|bias"
+WITHOUT_GRAVITY = r"\blin(ea|é|ä|\b)|\buser|without g|ohne g|sans g|sin g|лине"
+GPS = {
+    "lat": r"^(gps |location )?(lat|latitude?|breite\w*|широта)$",
+    "lon": r"^(gps |location )?(lon|lng|long|longitude?|länge\w*|долгота)$",
+    "speed": r"^(gps |location )?(speed|velocity)( \w+)?$",
+    "course": r"^(gps |location )?(course|heading|bearing)( deg)?$",
+    "hdop": r"^(gps )?hdop$",
+}
+AXIS_SPELLINGS = (
+    r"\b(?:(x|lon|long|longitudinal)|(y|lat|lateral)|(z|vert|vertical))\b",
+    r"(?:(x)|(y)|(z))\b",
+    r"\b(?:(x)|(y)|(z))",
+)
+
+
+@dataclass(frozen=True)
+class AxisGroup:
+    """Three columns whose names differ only in x, y and z."""
+
+    stem: str
+    columns: tuple[int, ...]
+
+
+def words(name: str) -> str:
+    """In lower case, with "accelX" and "accel_x" alike as "accel x"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", unicodedata.normalize("NFKC", name))
+    return " ".join(spaced.casefold().replace('"', "").replace("â2", "2").split())
+
+
+def bare(name: str) -> str:
+    """Without the unit that follows in brackets or after a bar."""
+    return re.sub(r"[(\[](?![xyz][)\]])[^)\]]*[)\]]|\|.*", "", words(name)).strip()
+
+
+def says(pattern: str, name: str) -> bool:
+    return re.search(pattern, words(name)) is not None
+
+
+def unit_in(name: str, units: dict[str, str]) -> str | None:
+    return next((unit for unit, pattern in units.items() if says(pattern, name)), None)
+
+
+def is_native(names: Sequence[str]) -> bool:
+    return NATIVE_NAMES.issubset(name.lower() for name in names)
+
+
+def gps_role(name: str) -> str | None:
+    return next((role for role, pattern in GPS.items() if re.search(pattern, bare(name))), None)
+
+
+def axis_groups(names: Sequence[str]) -> list[AxisGroup]:
+    stems: dict[str, dict[int, int]] = {}
+    for column, name in enumerate(map(bare, names)):
+        for spelling in AXIS_SPELLINGS:
+            if (axis := re.search(spelling, name)) and axis.lastindex:
+                stem = re.sub(r"\W+", " ", name[: axis.start()] + " " + name[axis.end() :])
+                stems.setdefault(stem.strip(), {}).setdefault(axis.lastindex, column)
+                break
+    return [
+        AxisGroup(stem, (axes[1], axes[2], axes[3]))
+        for stem, axes in stems.items()
+        if len(axes) == 3
+    ]
