@@ -1,0 +1,154 @@
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from crashbox.cli.evaluate import (
+    Number,
+    jobs_option,
+    load_labels,
+    print_mistakes,
+    print_reading_notes,
+    print_table,
+    workers_with_progress,
+)
+from crashbox.cli.options import FILE, settings_options
+from crashbox.cli.trace_options import trace_options
+from crashbox.config.loader import SettingsSource, load_calibration
+from crashbox.errors import InputError
+from crashbox.lab.plotting import new_figure
+from crashbox.lab.scoring.bench import Bench
+from crashbox.lab.scoring.choice import HeldOut
+from crashbox.lab.scoring.grid import AXES
+from crashbox.lab.scoring.tradeoff_plot import draw_tradeoff
+from crashbox.lab.scoring.tuning import MISS_COST, Proposal, Search, search
+from crashbox.lab.traces.reader import ReadOptions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+@click.command()
+@click.argument("labels_file", metavar="LABELS.csv", type=FILE)
+@click.option("--plot", type=FILE, metavar="OUT.png", help="Draw misses against false alerts.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@click.option(
+    "--miss-cost",
+    type=Number(0, 1e6, min_open=True),
+    default=MISS_COST,
+    show_default=True,
+    metavar="N",
+    help="The false alerts that are as bad as one missed crash. Severe ones are never traded.",
+)
+@jobs_option
+@trace_options
+@settings_options
+def tune(
+    source: SettingsSource,
+    read_options: ReadOptions,
+    labels_file: Path,
+    plot: Path | None,
+    as_json: bool,
+    miss_cost: float,
+    jobs: int,
+) -> None:
+    """Search the thresholds on labelled traces, and print the settings to paste.
+
+    LABELS.csv is as for evaluate. Exits with 1 and proposes nothing if the best settings would
+    miss a severe crash that others catch.
+    """
+    settings, labels = source.load(), load_labels(labels_file)
+    figure = _figure_for(plot) if plot else None
+    bench = Bench(load_calibration(settings), settings.sensor.rate_hz, read_options)
+    with workers_with_progress(jobs) as workers:
+        result = search(labels, settings.detection, bench, workers, miss_cost)
+    if as_json:
+        click.echo(json.dumps(_json(result)))
+    else:
+        click.secho(
+            f"{labels_file}: {len(result.trials)} settings tried on {len(labels)} traces", bold=True
+        )
+        _print_search(result)
+    if plot and figure:
+        draw_tradeoff(figure, result)
+        figure.savefig(plot)
+    for file in result.forfeited:
+        click.echo(f"nothing is proposed: the best settings miss the severe crash {file}", err=True)
+    raise SystemExit(1 if result.forfeited else 0)
+
+
+def _figure_for(path: Path) -> "Figure":
+    """Fails now, and not after the search."""
+    if path.suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"{path}: a plot's name ends in one of {', '.join(PLOT_SUFFIXES)}")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: its folder is missing or cannot be written to")
+    return new_figure(figsize=(7.5, 5.5), dpi=110, layout="constrained")
+
+
+def _json(result: Search) -> dict[str, object]:
+    def scored(proposal: Proposal) -> dict[str, object]:
+        return {"detection": proposal.settings.model_dump(), **asdict(proposal.evaluation)}
+
+    return {
+        "frontier": [asdict(trial) for trial in result.frontier],
+        "held_out": result.held_out and asdict(result.held_out),
+        "current": scored(result.current),
+        "proposed": None if result.forfeited else scored(result.best),
+        "forfeited": result.forfeited,
+        "yaml": result.yaml(),
+    }
+
+
+def _print_search(result: Search) -> None:
+    rows: list[tuple[object, ...]] = [
+        (
+            "trade-off",
+            *_figures(trial.values),
+            trial.missed,
+            trial.severe_missed,
+            trial.false_alerts,
+        )
+        for trial in result.frontier
+    ]
+    rows += [
+        _row("in force", result.current),
+        _row("refused" if result.forfeited else "proposed", result.best),
+    ]
+    keys = [key.replace("_", "\n", 1).replace("_kmh", "\nkmh") for key in AXES]
+    print_table(("", *keys, "Missed", "Severe", "False"), rows)
+    click.echo(click.wrap_text(_held_out_text(result.held_out), initial_indent="\n"))
+    print_mistakes(result.best.evaluation)
+    print_reading_notes(result.best.evaluation, in_full=False)
+    if yaml := result.yaml():
+        if result.best.settings == result.current.settings:
+            click.echo("\n# No change is proposed.")
+        else:
+            click.echo("\n# Replace the detection section of config.yaml with this.")
+        click.echo(yaml)
+
+
+def _row(name: str, proposal: Proposal) -> tuple[object, ...]:
+    misses, false = proposal.evaluation.misses, proposal.evaluation.false_rate.count
+    severe = sum(miss.severe for miss in misses)
+    return name, *_figures(proposal.settings.model_dump()), len(misses), severe, false
+
+
+def _figures(values: dict[str, float]) -> list[str]:
+    return [f"{values[key]:g}" for key in AXES]
+
+
+def _held_out_text(held_out: HeldOut | None) -> str:
+    if held_out is None:
+        return "Not validated: all the traces are in one group, so none can be held out."
+    names = [f"{file}{' (SEVERE)' * (file in held_out.severe_missed)}" for file in held_out.missed]
+    return (
+        f"Held out ({held_out.groups} groups in {held_out.folds} folds, each scored with settings "
+        f"chosen on the others): {held_out.false_alerts} false, {len(names)} missed"
+        + (f": {', '.join(names)}" if names else ".")
+    )

@@ -1,0 +1,1 @@
+"""Scores settings against labelled traces, and searches for better ones."""
