@@ -18,6 +18,7 @@ STATE_COLOURS = {"monitoring": "#d5dde6", "detected": "#e08a00", "sent": RED}
 TEXT_PT, SMALL_PT = 9.5, 8
 AXES_IN, CRITERION_IN, STATES_IN = 1.35, 0.95, 0.3
 LEFT_IN, RIGHT_IN, BOTTOM_IN, TITLE_IN = 0.48, 0.12, 0.45, 0.34
+TICK_IN = 0.65  # room for a time like 2999.8
 GAP_STEPS = 5
 LEAST_GAP_S = 0.1
 
@@ -42,6 +43,7 @@ def draw_view(figure: "Figure | SubFigure", view: View, findings: Findings) -> N
             panel.axvline(view.focus.t, color=MUTED, linewidth=0.7, linestyle=":")
             panel.axvline(view.focus.decided_t, color=MUTED, linewidth=0.7)
     bottom.set_xlim(t[0], max(t[-1], t[0] + LEAST_GAP_S))
+    bottom.locator_params(axis="x", nbins=round(bottom.bbox.width / figure.dpi / TICK_IN))
     bottom.ticklabel_format(axis="x", useOffset=False, style="plain")
     key = " (dotted: onset; solid: decision)" if view.focus else " (▼ serious, ▽ knock)"
     bottom.set_xlabel(f"seconds{key * bool(findings.replay.events)}", size=SMALL_PT, color=MUTED)
