@@ -107,7 +107,7 @@ def _decode(data: bytes) -> str:
 def _tidy(text: str) -> str:
     """Undoes what editors and web pages do to white space."""
     text = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
-    return "\n".join(line.expandtabs(4).rstrip() for line in text.split("\n"))
+    return "\n".join(line.expandtabs(2).rstrip() for line in text.split("\n"))
 
 
 def _refuse_excess(text: str, name: str) -> None:

@@ -134,7 +134,7 @@ def _windows(samples: Samples) -> list[Samples]:
 
 
 def _corrected(samples: Samples, calibration: Calibration) -> Floats:
-    return np.multiply(samples.accel - np.array(calibration.offset_g), calibration.scale)
+    return np.array((samples.accel - calibration.offset_g) * calibration.scale)
 
 
 def _across(vector: Floats, up: Floats) -> Floats:
