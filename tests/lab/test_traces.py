@@ -206,7 +206,7 @@ def test_a_refusal_names_the_option_that_settles_it(save, lines, asked, options)
         (bytes(range(256)) * 20, "not a text file"),
         (b"1" * 3_000_000, "line is longer"),
         (b"1," * 5000 + b"\n", "columns"),
-        (gzip.compress(b"0,0,0,1\n" * 99)[:12] + b"\xff" * 40, "gzip data is damaged"),
+        (gzip.compress(b"0,0,0,1\n" * 99)[:-8] + b"\xff" * 8, "gzip data is damaged"),
         (b"t,ax,ay,az\n" + b"0,01,0,1,0,2,0,9\n" * 30, "decimal mark"),
     ],
     ids=["empty", "binary", "endless", "wide", "gzip", "commas"],
@@ -238,6 +238,26 @@ def test_fixes_have_their_details_and_are_never_0_0(save):
     [(t, fix)] = [fix for block in open_trace(save(lines)).blocks() for fix in block.fixes]
     assert (t, fix.lat, fix.lon) == (1, 41.3, 69.2)
     assert (fix.speed_kmh, fix.course_deg, fix.hdop) == (50, 90, 1.2)
+
+
+def test_no_row_is_lost_where_gps_cells_are_empty_at_first_and_filled_later(save):
+    lines = [line + (",41.3,69.2" if n > 50 else ",,") for n, line in enumerate(native())]
+    trace, _ = read(save([NATIVE + ",lat,lon", *lines[1:], "# the end"]))
+    assert trace.samples == ROWS and not trace.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Time (s) X (g) Y (g) Z (g)", "{} {} {} {}"),
+        ("Время (с);Ускорение X;Ускорение Y;Ускорение Z", "{};{};{};{}"),
+        ("time,z,y,x\ns,g,g,g", "{0},{3},{2},{1}"),
+        ("Starting", "t={}, Accel X: {}, Y: {}, Z: {}"),
+    ],
+)
+def test_headers_and_labels(save, header, row):
+    rows = [row.format(t, *accel) for t, accel in zip(TIMES, ACCEL, strict=True)]
+    assert read(save([header, *rows]))[1].accel == pytest.approx(ACCEL)
 
 
 @pytest.mark.parametrize("axes", [2, 3])

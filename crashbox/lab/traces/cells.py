@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 SECONDS_PER_DAY = 86_400
 CLOCK = re.compile(
@@ -9,7 +10,7 @@ CLOCK = re.compile(
     r"(?:[.,](?P<fraction>\d+)|:(?P<ms>\d{1,3}))?\s*(?P<half>[AaPp][Mm])?"
     r"\s*(?:Z|UTC|GMT)?(?:[+-]\d\d:?\d\d)?\]?$"
 )
-LABEL = re.compile(r"[^\W\d]\w*\s*[:=]\s*")  # as in "ax=0.02"
+LABEL_OR_UNIT = re.compile(r"^[^\W\d][\w ]*[:=]\s*|\s*m/s\^?2$")  # as in "Z: 9.8 m/s^2"
 GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d+)?") for mark in ".,"}
 RESPELL = str.maketrans({"−": "-"} | dict.fromkeys("'’\u00a0\u202f"))
 MAX_CELL_CHARS = 64
@@ -22,9 +23,7 @@ def number(cell: str, decimal_comma: bool = False) -> float:
     except ValueError:
         if not cell or len(cell) > MAX_CELL_CHARS:
             return math.nan
-    cell = cell.strip().translate(RESPELL)
-    if label := LABEL.match(cell):
-        cell = cell[label.end() :]
+    cell = LABEL_OR_UNIT.sub("", unicodedata.normalize("NFKC", cell.strip().translate(RESPELL)))
     thousands = "." if decimal_comma else ","
     if GROUPED[thousands].fullmatch(cell):
         cell = cell.replace(thousands, "")

@@ -92,7 +92,7 @@ def _read_rows(file: str, notes: Notes) -> tuple[Rows, tuple[str, ...]]:
             raise notes.refusal(f"a lab channel may have at most {MAX_ROWS:,} rows")
         batches.append(parse(chunk, layout, [0, 1], notes))
     rows = reduce(add, batches)
-    sound = (np.abs(rows.values) < LARGEST_NUMBER).all(axis=1)
+    sound = np.all(np.abs(rows.values) < LARGEST_NUMBER, axis=1)
     notes.tally("skipped a row with an empty or garbled value", rows.lines[~sound])
     if not sound.any():
         raise notes.refusal("holds no samples")

@@ -108,7 +108,9 @@ def _time(layout: Layout, values: Floats, taken: set[int]) -> dict[str, int]:
         elif is_named and rising + falling > 0:
             fineness = round(rising - falling, 1) - (column in layout.clock_columns) / 100
             ranked.append((True, fineness, bool(has_unit), -column, "t"))
-        elif rising > MOSTLY and np.median(steps) != 1 and (column == 0 or not layout.names):
+        elif np.median(steps) == 1 or named.says(named.COUNTER, name):
+            continue
+        elif rising > MOSTLY and (column == 0 or not layout.names):
             ranked.append((False, 0.0, False, -column, "t"))
     if not ranked:
         return {}

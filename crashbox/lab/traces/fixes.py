@@ -26,7 +26,7 @@ class FixReader:
         """Each fix with its line. One that is merely copied from the row above is not new."""
         previous = None
         for number, line in self._filled_lines(chunk):
-            fix = self._fix(self._layout.split(line), number)
+            fix = self._fix(line, number)
             if fix and previous != (number - 1, fix):
                 yield number, fix
             previous = number, fix
@@ -39,14 +39,15 @@ class FixReader:
         numbered = enumerate(chunk.lines, chunk.first_line)
         return [(number, line) for number, line in numbered if not line.endswith(empty)]
 
-    def _fix(self, cells: list[str], line: int) -> Fix | None:
-        if len(cells) > self._layout.most_cells:
+    def _fix(self, line: str, number: int) -> Fix | None:
+        cells = self._layout.split(line)
+        if not self._layout.fits(line, cells):
             return None
         lat, lon = (self._layout.value(cells, column) for column in self._position)
         if (math.isnan(lat) and math.isnan(lon)) or lat == lon == 0:
             return None
         if not (abs(lat) <= 90 and abs(lon) <= 180):
-            self._notes.tally("skipped a position that is not in degrees", [line])
+            self._notes.tally("skipped a position that is not in degrees", [number])
             return None
         return Fix(
             lat,

@@ -25,7 +25,8 @@ POINT_DECIMAL = re.compile(r"[+−-]?[\d,]*\.\d+([eE][+-]?\d+)?")
 class Layout:
     separator: str
     decimal_comma: bool = False
-    least_cells: int = 0  # a row with fewer or more has lost or gained one, and so has shifted
+    width: int = 0  # of a usual row, counting empty cells at its end
+    least_cells: int = 0  # not counting them
     most_cells: int = 0
     clock_columns: frozenset[int] = frozenset()
     names: tuple[str, ...] = ()  # empty without a header
@@ -34,16 +35,20 @@ class Layout:
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, up to the last that is filled."""
-        line = line.replace(MONITOR_ARROW, self.separator)
-        if '"' in line:
-            cells = self._split_quoted(line)
-        else:
-            cells = line.split(None if self.separator == " " else self.separator)
+        cells = self.all_cells(line)
         while cells and not cells[-1].strip():
             cells.pop()
         return cells
 
-    def _split_quoted(self, line: str) -> list[str]:
+    def fits(self, line: str, cells: list[str]) -> bool:
+        """False for a row that has lost or gained a cell, so that its values have shifted."""
+        usual = self.least_cells <= len(cells) <= self.most_cells
+        return usual or len(self.all_cells(line)) == self.width
+
+    def all_cells(self, line: str) -> list[str]:
+        line = line.replace(MONITOR_ARROW, self.separator)
+        if '"' not in line:
+            return line.split(None if self.separator == " " else self.separator)
         try:
             return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         except csv.Error:
@@ -64,13 +69,13 @@ def is_comment(line: str) -> bool:
 def find_layout(head: Chunk, least_numbers: int, notes: Notes) -> Layout:
     sample = _sample(head, notes)
     layout = max(map(Layout, SEPARATORS), key=lambda it: _score(it, sample))
-    rows = [row for row in map(layout.split, sample) if _numbers(row) >= least_numbers]
-    if not rows:
+    data = [line for line in sample if _numbers(layout.split(line)) >= least_numbers]
+    if not data:
         raise notes.refusal(
-            f"holds no rows of {least_numbers} or more numbers. "
+            f"holds no samples: no row has {least_numbers} or more numbers. "
             "If each axis has a file of its own, join their names: x.txt+y.txt+z.txt"
         )
-    layout = _with_header(_measured(layout, rows), head, least_numbers, notes)
+    layout = _with_header(_measured(layout, data), head, least_numbers, notes)
     if layout.separator != "," or layout.decimal_comma:
         mark = "comma" if layout.decimal_comma else "point"
         notes.assume(f"cells are separated by {SEPARATORS[layout.separator]}, decimal {mark}")
@@ -101,7 +106,8 @@ def _numbers(cells: list[str]) -> int:
     return sum(math.isfinite(number(cell, decimal_comma=True)) for cell in cells)
 
 
-def _measured(layout: Layout, rows: list[list[str]]) -> Layout:
+def _measured(layout: Layout, lines: list[str]) -> Layout:
+    rows = [layout.split(line) for line in lines]
     cells = [cell.strip() for row in rows for cell in row]
     commas = sum(bool(COMMA_DECIMAL.fullmatch(cell)) for cell in cells)
     points = sum(bool(POINT_DECIMAL.fullmatch(cell)) for cell in cells)
@@ -114,6 +120,7 @@ def _measured(layout: Layout, rows: list[list[str]]) -> Layout:
     return replace(
         layout,
         decimal_comma=commas > points,
+        width=median_high(len(layout.all_cells(line)) for line in lines),
         least_cells=widths[(len(widths) + 2) // 4],
         most_cells=widths[len(widths) * 3 // 4],
         clock_columns=frozenset(clocks),
@@ -124,19 +131,18 @@ def _with_header(layout: Layout, head: Chunk, least_numbers: int, notes: Notes) 
     above: list[str] = []
     for line in head.lines[:MAX_TITLE_LINES]:
         cells = layout.split(line)
-        if not is_comment(line) and _numbers(cells) >= least_numbers:
-            if len(cells) >= layout.least_cells:
-                break
-            if _header(layout, above):  # a damaged first row, to be reported as one
-                break
+        is_numeric = not is_comment(line) and _numbers(cells) >= least_numbers
+        # Under a header, a row of the wrong width is damaged data and no title.
+        if is_numeric and (layout.fits(line, cells) or _header(layout, above)):
+            break
         above.append(line)
     else:
         raise notes.refusal(f"has no data in its first {MAX_TITLE_LINES} lines")
     names = _header(layout, above)
     if above and not names and axis_groups(layout.split(above[-1])) and not is_comment(above[-1]):
         raise notes.refusal(
-            "the header names fewer columns than the rows have. Is a comma both the separator "
-            "and the decimal mark? Save the file with semicolons",
+            "the header and the rows differ in their number of columns. If a comma is both "
+            "separator and decimal mark, save the file with semicolons",
             len(above),
         )
     return replace(
@@ -150,7 +156,9 @@ def _with_header(layout: Layout, head: Chunk, least_numbers: int, notes: Notes) 
 
 def _header(layout: Layout, above: list[str]) -> list[str]:
     """The last line that names three axes, with any row of units under it; or the last line."""
-    rows = [layout.split(line.strip("#/%").lstrip(" ")) for line in above]
+    if layout.separator == " ":  # a unit in brackets belongs to the name before it
+        above = [re.sub(r" (?=[(\[])", "", line) for line in above]
+    rows = [layout.split(line.lstrip("#/%").lstrip(" ")) for line in above]
     rows = [row for row in rows if row]
     for index, row in reversed(list(enumerate(rows))):
         if layout.least_cells <= len(row) <= MAX_COLUMNS and axis_groups(row):

@@ -25,6 +25,7 @@ TIME_UNITS = {
 SPEED_UNITS = {"km/h": r"km ?/? ?h|kph", "mph": "mph", "m/s": r"m/s|mps", "kn": r"\bkn|\bkts?\b"}
 
 TIME = r"^t\b|^ts\b|time|zeit|temps|tiempo|tempo\b|tijd|czas|vaqt|врем|时间|時間|utc|epoch|elapsed"
+COUNTER = r"^(n|nr|no|i|id|#)$|index|sample|count|num|seq|frame|row"
 TIME_STEP = r"^dt\b|delta|diff|previous|interval|period"
 ACCEL = r"ac+el|\bacc?\b|^a$|^g ?f$|force|beschl|versn|przysp|ivme|tezlan|ускор|加速度|가속도"
 GYRO = r"gyr|giro|^gy?$|^w$|rot|ang|omega|dreh|winkel|гиро|陀螺|角速度"

@@ -33,7 +33,7 @@ def sound_rows(rows: Rows, notes: Notes) -> Rows:
 
 def _without_holes(rows: Rows, notes: Notes) -> Rows:
     limits = [LARGEST_NUMBER, *[IMPOSSIBLE_G] * 3]
-    sound = (np.abs(rows.values[:, :4]) < limits).all(axis=1)
+    sound = np.all(np.abs(rows.values[:, :4]) < limits, axis=1)
     notes.tally("skipped a row with an empty, garbled or impossible value", rows.lines[~sound])
     rows = rows[sound]
     gyro = rows.values[:, 4:]

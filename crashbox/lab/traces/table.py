@@ -69,7 +69,7 @@ def _in_bulk(chunk: Chunk, layout: Layout, columns: Sequence[int]) -> Floats | N
 def _is_regular(chunk: Chunk, layout: Layout) -> bool:
     """Whether the rows are all as wide as the first, and that is as wide as it should be."""
     first, count = chunk.lines[0], len(chunk.lines)
-    if not layout.least_cells <= len(layout.split(first)) <= layout.most_cells:
+    if not layout.fits(first, layout.split(first)):
         return False
     if layout.separator == " ":
         return len(chunk.text.split()) == count * len(first.split())
@@ -84,7 +84,7 @@ def row_by_row(chunk: Chunk, layout: Layout, columns: Sequence[int], notes: Note
         cells = layout.split(line)
         if not cells or is_comment(line):
             continue
-        if layout.least_cells <= len(cells) <= layout.most_cells:
+        if layout.fits(line, cells):
             numbers.append(number)
             values.append([layout.value(cells, column) for column in columns])
         else:

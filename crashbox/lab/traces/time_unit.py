@@ -22,7 +22,9 @@ def typical_step(times: Floats, notes: Notes) -> float:
             "the time does not rise. Sort the rows oldest first, name the time with --columns, "
             "or give --rate"
         )
-    return float(np.median(forward)) * len(forward) / int(np.count_nonzero(steps >= 0))
+    places = np.flatnonzero(steps)
+    rows_to_a_stamp = np.mean(np.diff(places)) if len(places) > 1 else len(steps)
+    return float(np.median(forward) / rows_to_a_stamp)
 
 
 def find_time_unit(

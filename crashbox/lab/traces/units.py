@@ -63,7 +63,7 @@ def _lasting_size(values: Floats) -> float:
     """Gravity keeps its size as the sensor turns, and its direction as the sensor shakes."""
     low, middle, high = np.percentile(np.linalg.norm(values, axis=1), [25, 50, 75]).tolist()
     if high - low < STEADY_SPREAD * middle:
-        return middle
+        return float(middle)
     constant = float(np.linalg.norm(np.median(values, axis=0)))
     return constant if constant > 0.7 * middle else 0.0
 
@@ -105,7 +105,7 @@ def _unit(
 ) -> str:
     shown = None if gravity is False else unit_shown_by_gravity(values)
     sizes = np.linalg.norm(values, axis=1)
-    if seconds < LONGEST_IMPACT_S and np.ptp(sizes) > np.median(sizes):
+    if seconds < LONGEST_IMPACT_S and np.percentile(sizes, 5) < np.median(sizes) / 2:
         shown = None  # a pulse of 10 g would pass for gravity in m/s2
     if not stated:
         if not shown:
