@@ -24,13 +24,21 @@ from crashbox.lab.scoring.bench import Bench
 from crashbox.lab.scoring.choice import HeldOut
 from crashbox.lab.scoring.grid import AXES
 from crashbox.lab.scoring.tradeoff_plot import draw_tradeoff
-from crashbox.lab.scoring.tuning import MISS_COST, Proposal, Search, search
+from crashbox.lab.scoring.tuning import MISS_COST, Proposal, Search, Trial, search
 from crashbox.lab.traces.reader import ReadOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+COUNTS = ("Missed", "Severe", "False")
+HEADINGS = {
+    "threshold_g": "Trigger\ng",
+    "chi2_threshold": "Chi-\nsquare",
+    "min_delta_v_kmh": "Delta-V\nkm/h",
+    "vibration_kmh_per_g": "Vibration\nkm/h/g",
+    "soft_delta_v_kmh": "Soft\nkm/h",
+}
 
 
 @click.command()
@@ -73,6 +81,7 @@ def tune(
         click.secho(
             f"{labels_file}: {len(result.trials)} settings tried on {len(labels)} traces", bold=True
         )
+        _print_sweeps(result)
         _print_search(result)
     if plot and figure:
         draw_tradeoff(figure, result)
@@ -97,6 +106,7 @@ def _json(result: Search) -> dict[str, object]:
 
     return {
         "frontier": [asdict(trial) for trial in result.frontier],
+        "sweeps": {key: list(map(asdict, trials)) for key, trials in result.sweeps.items()},
         "held_out": result.held_out and asdict(result.held_out),
         "current": scored(result.current),
         "proposed": None if result.forfeited else scored(result.best),
@@ -105,23 +115,30 @@ def _json(result: Search) -> dict[str, object]:
     }
 
 
+def _print_sweeps(result: Search) -> None:
+    print_table(
+        ("One key varied from the best", "Value", *COUNTS),
+        (
+            ("" if place else key, f"{trial.values[key]:g}", *_counts(trial))
+            for key, trials in result.sweeps.items()
+            for place, trial in enumerate(trials)
+        ),
+    )
+
+
+def _counts(trial: Trial) -> tuple[int, int, int]:
+    return trial.missed, trial.severe_missed, trial.false_alerts
+
+
 def _print_search(result: Search) -> None:
     rows: list[tuple[object, ...]] = [
-        (
-            "trade-off",
-            *_figures(trial.values),
-            trial.missed,
-            trial.severe_missed,
-            trial.false_alerts,
-        )
-        for trial in result.frontier
+        ("trade-off", *_figures(trial.values), *_counts(trial)) for trial in result.frontier
     ]
     rows += [
         _row("in force", result.current),
         _row("refused" if result.forfeited else "proposed", result.best),
     ]
-    keys = [key.replace("_", "\n", 1).replace("_kmh", "\nkmh") for key in AXES]
-    print_table(("", *keys, "Missed", "Severe", "False"), rows)
+    print_table(("Settings", *(HEADINGS[key] for key in AXES), *COUNTS), rows)
     click.echo(click.wrap_text(_held_out_text(result.held_out), initial_indent="\n"))
     print_mistakes(result.best.evaluation)
     print_reading_notes(result.best.evaluation, in_full=False)

@@ -50,6 +50,8 @@ def test_it_moves_clear_of_false_alerts_and_holding_out_shows_what_one_group_tau
     assert len(result["current"]["false_alerts"]) == 2
     assert result["proposed"]["false_alerts"] == result["proposed"]["misses"] == []
     assert result["proposed"]["detection"]["min_delta_v_kmh"] == 10  # 8 is the plateau's edge
+    sweep = result["sweeps"]["min_delta_v_kmh"]
+    assert [trial["false_alerts"] for trial in sweep] == [2, 2, 2, 0, 0, 0]
     assert result["held_out"]["false_alerts"] == 2
 
 

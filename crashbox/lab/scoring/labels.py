@@ -5,6 +5,7 @@ import math
 import os
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -112,9 +113,12 @@ class _Row:
     def _trace_path(self, file: str) -> Path | None:
         # macOS stores an accent apart from its letter.
         for name in file, unicodedata.normalize("NFC", file), unicodedata.normalize("NFD", file):
-            if file and os.access(path := self._folder / name.replace("\0", "?"), os.F_OK):
-                return path
-        hint = "" if file.isascii() else " (if the name looks wrong, save the labels as UTF-8)"
+            with suppress(ValueError):  # a name that this system cannot spell
+                if file and os.access(path := self._folder / name, os.F_OK):
+                    return path
+        hint = (
+            "" if file.isascii() else " (if the name looks wrong, use UTF-8 for labels and locale)"
+        )
         self.complain(f"{file[:200]!r} is not found from {self._folder}/{hint}")
         return None
 

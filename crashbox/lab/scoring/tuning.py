@@ -37,6 +37,7 @@ class Proposal:
 class Search:
     trials: list[Trial]
     frontier: list[Trial]
+    sweeps: dict[str, list[Trial]]  # each key varied alone, from the best point of the grid
     held_out: HeldOut | None
     current: Proposal
     best: Proposal
@@ -87,8 +88,8 @@ def search(
         return len(forfeited(proposal)), miss_cost * len(result.misses) + result.false_rate.count
 
     totals = Totals(surveys, miss_cost)
-    finalists = []
-    for point in totals.ranked()[:FINALISTS]:
+    ranked, finalists = totals.ranked(), []
+    for point in ranked[:FINALISTS]:
         finalists.append(_with_owners_keys(grid.settings_at(point), settings, checked, cost))
         if cost(finalists[-1]) <= (0, miss_cost * totals.missed[point] + totals.false[point]):
             break  # the whole traces bear out the search
@@ -96,6 +97,7 @@ def search(
     return Search(
         trials=[_trial(totals, point) for point in grid.POINTS],
         frontier=[_trial(totals, point) for point in totals.frontier()],
+        sweeps=_sweeps(totals, ranked[0]),
         held_out=cross_validate(surveys, miss_cost),
         current=current,
         best=best,
@@ -115,6 +117,13 @@ def _with_owners_keys(
         kept = best.settings.model_copy(update={key: getattr(current, key)})
         best = min(checked(kept), best, key=cost)
     return best
+
+
+def _sweeps(totals: Totals, point: grid.Point) -> dict[str, list[Trial]]:
+    return {
+        key: [_trial(totals, grid.moved(point, axis, index)) for index in range(grid.SHAPE[axis])]
+        for axis, key in enumerate(grid.AXES)
+    }
 
 
 def _trial(totals: Totals, point: grid.Point) -> Trial:
