@@ -10,7 +10,8 @@ CLOCK = re.compile(
     r"(?:[.,](?P<fraction>\d+)|:(?P<ms>\d{1,3}))?\s*(?P<half>[AaPp][Mm])?"
     r"\s*(?:Z|UTC|GMT)?(?:[+-]\d\d:?\d\d)?\]?$"
 )
-LABEL_OR_UNIT = re.compile(r"^[^\W\d][\w ]*[:=]\s*|\s*m/s\^?2$")  # as in "Z: 9.8 m/s^2"
+LABEL = re.compile(r'^\{?\s*"?([^\W\d][\w ]*)"?[:=]\s*')  # as in "Z: 9.8 m/s^2", or in JSON
+LABEL_OR_UNIT = re.compile(rf"{LABEL.pattern}|\s*(m/s\^?2|m?g|ms|\}})$")
 GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d+)?") for mark in ".,"}
 RESPELL = str.maketrans({"−": "-"} | dict.fromkeys("'’\u00a0\u202f"))
 MAX_CELL_CHARS = 64
@@ -31,6 +32,20 @@ def number(cell: str, decimal_comma: bool = False) -> float:
         return float(cell.replace(",", ".") if decimal_comma else cell)
     except ValueError:
         return math.nan
+
+
+def labels(cells: list[str]) -> list[str]:
+    """What a row such as "ax: 0.1 ay: 0.2" calls each of its cells."""
+    found, waiting = [], ""
+    for cell in map(str.strip, cells):
+        if math.isfinite(number(cell, decimal_comma=True)):
+            own = LABEL.match(cell)
+            found.append(own[1].strip() if own else waiting)
+            waiting = ""
+        else:
+            found.append("")
+            waiting = cell.strip(":=") or waiting
+    return found
 
 
 def clock_seconds(cell: str) -> float:

@@ -9,12 +9,13 @@ from os import F_OK, access
 
 import numpy as np
 
+from crashbox.detection.samples import Floats
 from crashbox.lab.traces import names as named
 from crashbox.lab.traces.notes import Notes
 from crashbox.lab.traces.options import ReadOptions
 from crashbox.lab.traces.table import LARGEST_NUMBER, Rows, open_table, parse
 from crashbox.lab.traces.time_unit import FASTEST_HZ, SECONDS, find_time_unit, typical_step
-from crashbox.lab.traces.units import Scale, given_unit
+from crashbox.lab.traces.units import LONGEST_IMPACT_S, Scale, given_unit, unit_shown_by_gravity
 from crashbox.position import Fix
 
 MAX_ROWS = 2_000_000  # a crash test lasts under a second, so its channels are read whole
@@ -44,17 +45,29 @@ class Channels:
         accel = np.zeros((len(times), 3))
         for axis, rows in enumerate(channels):
             accel[:, axis] = np.interp(times, *rows.values.T)
-        self.scale = Scale("g", has_gravity=bool(options.gravity))
+        gravity = options.gravity
+        if gravity is None:
+            gravity = times[-1] - times[0] > LONGEST_IMPACT_S and _shows_gravity(accel, notes)
+        self.scale = Scale("g", has_gravity=bool(gravity))
         self.unit_s, self.step_s = 1.0, typical_step(times, notes)
         self._rows = Rows(first.lines[shared], np.column_stack([times, self.scale.to_g(accel)]))
         notes.assume(
             ", ".join(f"{axis} is {file}" for axis, file in zip("xyz", files, strict=False))
         )
-        if not options.gravity:
+        if gravity:
+            notes.assume("the channels include gravity")
+        else:
             notes.assume("lab channels are without gravity, so 1 g is added to z")
 
     def batches(self) -> Iterator[Rows]:
         yield self._rows
+
+
+def _shows_gravity(accel: Floats, notes: Notes) -> bool:
+    unit = unit_shown_by_gravity(accel)
+    if unit not in (None, "g"):
+        raise notes.refusal(f"the channels seem to hold gravity; try --units {unit}")
+    return unit == "g"
 
 
 def _read_channel(file: str, options: ReadOptions, trace_notes: Notes) -> Rows:

@@ -9,7 +9,7 @@ from crashbox.detection.samples import Floats
 from crashbox.lab.traces import names as named
 from crashbox.lab.traces.layout import Layout
 from crashbox.lab.traces.notes import Notes
-from crashbox.lab.traces.units import unit_shown_by_gravity
+from crashbox.lab.traces.units import Scale, unit_shown_by_gravity
 
 ACCEL, GYRO = ("ax", "ay", "az"), ("gx", "gy", "gz")
 ROLES = ("t", "dt", *ACCEL, *GYRO, *named.GPS)
@@ -18,6 +18,7 @@ ALIASES |= {"course_deg": "course"}
 UNUSED = ("", "-", "_")
 EXAMPLE = "--columns t=1,ax=2,ay=3,az=4"
 MOSTLY = 0.9
+FILTERED_SHARE = 0.5  # of the liveliest columns' change from row to row
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def find_columns(layout: Layout, values: Floats, given: str | None, notes: Notes
         if (role := named.gps_role(name)) and column not in roles.values():
             roles.setdefault(role, column)
     columns = Columns(roles, layout.names)
-    if given or not named.is_native(layout.names):
+    if given or not layout.is_native:
         notes.assume(f"columns: {columns}")
     return columns
 
@@ -123,21 +124,33 @@ def _vectors(layout: Layout, values: Floats, taken: set[int], notes: Notes) -> d
     for group in named.axis_groups(layout.names):
         groups[_kind(group, layout.names[group.columns[0]])].append(group.columns)
     candidates = groups["accel"] or groups[""]
-    if named.is_native(layout.names):
+    if layout.is_native:
         accel = tuple([name.lower() for name in layout.names].index(role) for role in ACCEL)
     elif candidates:
-        accel = max(candidates, key=lambda it: bool(unit_shown_by_gravity(values[:, it])))
+        accel = _unfiltered_with_gravity(candidates, values)
     else:
-        taken = taken.union(*groups["gyro"], *groups["other"])
+        scalars = [i for i, name in enumerate(layout.names) if named.says(named.OTHER_SCALAR, name)]
+        taken = taken.union(*groups["gyro"], *groups["other"], scalars)
         accel = _three_with_gravity(values, taken | layout.clock_columns, notes)
     gyro = groups["gyro"][0] if groups["gyro"] else ()
     return dict(zip(ACCEL + GYRO, accel + gyro, strict=False))
 
 
+def _unfiltered_with_gravity(candidates: list[tuple[int, ...]], values: Floats) -> tuple[int, ...]:
+    """A smoothed copy, or an app's estimate of gravity, holds 1 g too but hides a crash."""
+    change_g = {}
+    for columns in candidates:
+        if unit := unit_shown_by_gravity(values[:, columns]):
+            filled = values[:, columns][np.isfinite(values[:, columns]).all(axis=1)]
+            change_g[columns] = np.abs(np.diff(filled, axis=0)).mean() / Scale(unit, True).per_g
+    lively = (it for it in change_g if change_g[it] >= FILTERED_SHARE * max(change_g.values()))
+    return next(lively, candidates[0])
+
+
 def _kind(group: named.AxisGroup, name: str) -> str:
     if named.unit_in(name, named.GYRO_UNITS):
         return "gyro"
-    if named.says(named.OTHER_VECTOR, group.stem):
+    if named.says(f"{named.OTHER_VECTOR}|{named.GRAVITY_ALONE}", group.stem):
         return "other"
     if named.says(named.ACCEL, group.stem) or named.unit_in(name, named.ACCEL_UNITS):
         return "gyro" if named.says("gyr|ang", group.stem) else "accel"

@@ -4,10 +4,11 @@ import csv
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from statistics import median_high, median_low
 
-from crashbox.lab.traces.cells import clock_seconds, number
-from crashbox.lab.traces.names import axis_groups
+from crashbox.lab.traces.cells import clock_seconds, labels, number
+from crashbox.lab.traces.names import axis_groups, is_native, words
 from crashbox.lab.traces.notes import Notes
 from crashbox.lab.traces.source import Chunk
 
@@ -17,6 +18,10 @@ MONITOR_ARROW = " -> "  # the Arduino serial monitor puts it after its own clock
 MAX_COLUMNS = 500
 MAX_TITLE_LINES = 1000
 SAMPLED_LINES = 40
+TAGGED_LINES = 400
+LEAST_TAG_CHANGES = 4  # a label for the phase of a drive changes less often
+ACCEL_TAG = re.compile(r"(type )?(a|acc|accel|accelerometer|acceleration\W+x)\b")
+OTHER_TAG = re.compile(r"(type )?(g|m|gyr\w*|mag|magnet\w*|rotation\W+x)\b")
 COMMA_DECIMAL = re.compile(r"[+−-]?[\d.]*\d,\d+([eE][+-]?\d+)?")
 POINT_DECIMAL = re.compile(r"[+−-]?[\d,]*\.\d+([eE][+-]?\d+)?")
 
@@ -32,6 +37,11 @@ class Layout:
     names: tuple[str, ...] = ()  # empty without a header
     title: str = ""
     skipped_lines: int = 0
+    is_labelled: bool = False  # the names come from the rows themselves
+
+    @property
+    def is_native(self) -> bool:
+        return not self.is_labelled and is_native(self.names)
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, up to the last that is filled."""
@@ -76,6 +86,9 @@ def find_layout(head: Chunk, least_numbers: int, notes: Notes) -> Layout:
             "If each axis has a file of its own, join their names: x.txt+y.txt+z.txt"
         )
     layout = _with_header(_measured(layout, data), head, least_numbers, notes)
+    _refuse_mixed_sensors(layout, head, notes)
+    if not layout.names:
+        layout = _with_labels(layout, data)
     if layout.separator != "," or layout.decimal_comma:
         mark = "comma" if layout.decimal_comma else "point"
         notes.assume(f"cells are separated by {SEPARATORS[layout.separator]}, decimal {mark}")
@@ -152,6 +165,25 @@ def _with_header(layout: Layout, head: Chunk, least_numbers: int, notes: Notes) 
         title="\n".join(above),
         skipped_lines=len(above),
     )
+
+
+def _with_labels(layout: Layout, data: list[str]) -> Layout:
+    rows = (layout.split(line) for line in data)
+    names = next((labels(row) for row in rows if len(row) == layout.most_cells), [])
+    return replace(layout, names=tuple(names), is_labelled=True) if axis_groups(names) else layout
+
+
+def _refuse_mixed_sensors(layout: Layout, head: Chunk, notes: Notes) -> None:
+    """Rows tagged ACC and GYR share their columns, and would be read as one jumbled signal."""
+    rows = map(layout.split, head.lines[layout.skipped_lines :][:TAGGED_LINES])
+    for column in zip(*(row for row in rows if len(row) >= layout.least_cells), strict=False):
+        tags = {words(cell) for cell in set(column)}
+        alternates = sum(a != b for a, b in pairwise(column)) > LEAST_TAG_CHANGES
+        if alternates and any(map(ACCEL_TAG.match, tags)) and any(map(OTHER_TAG.match, tags)):
+            raise notes.refusal(
+                "mixes rows of several sensors; keep only the accelerometer's, "
+                "as in: grep ACC log.csv | crashbox replay -"
+            )
 
 
 def _header(layout: Layout, above: list[str]) -> list[str]:

@@ -29,7 +29,7 @@ class Log:
         if not len(first_rows):
             raise notes.refusal("holds no samples")
         self._columns = find_columns(self._layout, first_rows, options.columns, notes)
-        self._native = named.is_native(self._layout.names)
+        self._native = self._layout.is_native
         self._time = None if options.rate_hz else self._columns.time
         self.is_clock = self._time in self._layout.clock_columns
         self.fixes: deque[tuple[int, Fix]] = deque(maxlen=MAX_WAITING_FIXES)

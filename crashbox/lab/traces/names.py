@@ -29,7 +29,9 @@ COUNTER = r"^(n|nr|no|i|id|#)$|index|sample|count|num|seq|frame|row"
 TIME_STEP = r"^dt\b|delta|diff|previous|interval|period"
 ACCEL = r"ac+el|\bacc?\b|^a$|^g ?f$|force|beschl|versn|przysp|ivme|tezlan|ускор|加速度|가속도"
 GYRO = r"gyr|giro|^gy?$|^w$|rot|ang|omega|dreh|winkel|гиро|陀螺|角速度"
-OTHER_VECTOR = r"mag|^[mbqv]$|orient|quat|euler|pos|vel|speed|^grav\w*$|compass|bias"
+OTHER_VECTOR = r"mag|^[mbqv]$|orient|quat|euler|pos|vel|speed|compass|bias"
+GRAVITY_ALONE = r"^(grav|schwerkraft|zwaartekracht|grawitacj|гравитац|重力)\w*( acc\w*)?$"
+OTHER_SCALAR = r"^te?mp(erat\w*)?\b|pressure|humid|volt|speed|altitude"
 WITHOUT_GRAVITY = r"\blin(ea|é|ä|\b)|\buser|without g|ohne g|sans g|sin g|лине"
 GPS = {
     "lat": r"^(gps |location )?(lat|latitude?|breite\w*|широта)$",

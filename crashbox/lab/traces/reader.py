@@ -14,7 +14,7 @@ from crashbox.lab.traces.finding import find_traces
 from crashbox.lab.traces.log import Log
 from crashbox.lab.traces.notes import Notes
 from crashbox.lab.traces.options import ReadOptions
-from crashbox.lab.traces.repair import note_clipping, sound_rows
+from crashbox.lab.traces.repair import Clipping, sound_rows
 from crashbox.lab.traces.table import Rows
 from crashbox.lab.traces.timeline import Timeline
 from crashbox.position import Fix
@@ -37,6 +37,7 @@ class Trace:
 
     name: str
     options: ReadOptions = NO_OPTIONS
+    channels: tuple[str, ...] = ()  # a file for each axis, where `name` does not spell them out
     samples: int = 0
     duration_s: float = 0.0
     rate_hz: float = 0.0  # the mean, pauses aside
@@ -48,17 +49,19 @@ class Trace:
         notes = Notes(self.name)
         self.assumptions, self.warnings = notes.assumptions, notes.warnings
         self.samples, self.peak_g = 0, 0.0
-        files = channel_files(self.name)
+        files = list(self.channels) or channel_files(self.name)
         log = Channels(files, self.options, notes) if files else Log(self.name, self.options, notes)
         timeline = Timeline(log.unit_s, log.step_s, log.is_clock, notes)
+        clipping = Clipping()
         for rows in timeline.timed(sound_rows(rows, notes) for rows in log.batches()):
             samples = _samples(rows)
             measured = samples.accel if log.scale.has_gravity else samples.accel - (0, 0, 1)
-            note_clipping(measured, rows.lines, notes)
+            clipping.follow(measured, rows.lines)
             self._count(samples, timeline)
             yield TraceBlock(samples, _fixes_up_to(rows, log.fixes))
         if not self.samples:
             raise notes.refusal("holds no samples")
+        clipping.report(notes)
         if self.rate_hz < LOW_RATE_HZ:
             notes.warn(
                 f"a rate of {self.rate_hz:.3g} Hz is too low to be sure of seeing a crash, "

@@ -11,9 +11,10 @@ IMPOSSIBLE_G = 5000.0
 IMPOSSIBLE_DPS = 5000.0
 SPIKE_G = 30.0  # more than three axes of 16 g can add up to
 SPIKE_RATIO = 10.0
-FULL_SCALES_G = np.array([2, 3, 4, 6, 8, 16, 24, 32])
+FULL_SCALES_G = (2, 3, 4, 6, 8, 16, 24, 32)
 FULL_SCALE_TOLERANCE = 0.03
 CLIPPED_SAMPLES = 3
+SAME_VALUE = 0.9999  # 32767 and -32768 counts are one limit
 
 
 def sound_rows(rows: Rows, notes: Notes) -> Rows:
@@ -43,13 +44,30 @@ def _without_holes(rows: Rows, notes: Notes) -> Rows:
     return rows
 
 
-def note_clipping(measured_g: Floats, lines: LineNumbers, notes: Notes) -> None:
-    """Several samples that share the highest value, at a usual full scale."""
-    sizes = np.abs(measured_g)
-    top = sizes.max(initial=0)
-    near = np.abs(top / FULL_SCALES_G - 1) < FULL_SCALE_TOLERANCE
-    if near.any():
-        clipped = lines[(sizes > top * 0.999).any(axis=1)]
-        if len(clipped) >= CLIPPED_SAMPLES:
-            fault = f"the sensor clipped at {FULL_SCALES_G[near][0]} g, so true peaks are higher"
-            notes.tally(fault, clipped)
+class Clipping:
+    """Several samples that share the whole trace's highest value, at a usual full scale."""
+
+    def __init__(self) -> None:
+        self._top_g = 0.0
+        self._first_line = self._count = 0
+
+    def follow(self, measured_g: Floats, lines: LineNumbers) -> None:
+        sizes = np.abs(measured_g)
+        top = float(sizes.max(initial=0))
+        if top * SAME_VALUE > self._top_g:
+            self._top_g, self._count = top, 0
+        if top > self._top_g * SAME_VALUE and self._full_scale_g():
+            at_top = lines[(sizes > self._top_g * SAME_VALUE).any(axis=1)]
+            self._first_line = self._first_line if self._count else int(at_top[0])
+            self._count += len(at_top)
+
+    def report(self, notes: Notes) -> None:
+        if self._count >= CLIPPED_SAMPLES:
+            notes.warn(
+                f"line {self._first_line}: the sensor clipped at {self._full_scale_g()} g, "
+                f"so true peaks are higher ({self._count} in all)"
+            )
+
+    def _full_scale_g(self) -> int | None:
+        near = (g for g in FULL_SCALES_G if abs(self._top_g / g - 1) < FULL_SCALE_TOLERANCE)
+        return next(near, None)

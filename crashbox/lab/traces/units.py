@@ -22,6 +22,8 @@ WEIGHT_G = (0.6, 2.0)
 IMPACT_G, LONGEST_IMPACT_S = 4.0, 1.0
 LONGEST_FALL_S = 3.0
 FASTEST_USUAL_DPS = 300.0
+LEAD_IN_SHARE = 0.005  # of a trace that is all pulse
+ALIKE_SHARE = 0.7
 ASK_UNITS = "give --units (g, m/s2, or the counts in 1 g)"
 
 
@@ -94,6 +96,9 @@ def native_scale(values: Floats, seconds: float, notes: Notes) -> Scale | None:
     if level > IMPACT_G and (seconds > LONGEST_IMPACT_S or never_changes):
         notes.warn(f"the header is the native one, but values around {level:.4g} are not in g")
         return None
+    resting = np.array([sizes[0], sizes.min()]) / STANDARD_GRAVITY
+    if np.all((resting > 1 / GRAVITY_TOLERANCE) & (resting < GRAVITY_TOLERANCE)):
+        raise notes.refusal(f"the header is the native one, but it starts near 9.8; {ASK_UNITS}")
     weightless = level < WEIGHTLESS_G and seconds > LONGEST_FALL_S
     if weightless:
         notes.warn("the header is the native one, but gravity is missing; check --units")
@@ -105,8 +110,14 @@ def _unit(
 ) -> str:
     shown = None if gravity is False else unit_shown_by_gravity(values)
     sizes = np.linalg.norm(values, axis=1)
-    if seconds < LONGEST_IMPACT_S and np.percentile(sizes, 5) < np.median(sizes) / 2:
+    rises = min(sizes[0], sizes[-1], np.percentile(sizes, 5)) < np.median(sizes) / 2
+    if seconds < LONGEST_IMPACT_S and (rises or stated == "g"):
         shown = None  # a pulse of 10 g would pass for gravity in m/s2
+    if shown and shown not in PER_G and _share_an_offset(values):
+        raise notes.refusal(
+            "all three axes rest near one value, like an analogue sensor's. Subtract the "
+            f"reading at 0 g; or, if the sensor stood on its corner, {ASK_UNITS}"
+        )
     if not stated:
         if not shown:
             raise notes.refusal(f"no unit is named and no steady gravity shows one; {ASK_UNITS}")
@@ -119,6 +130,11 @@ def _unit(
     return shown
 
 
+def _share_an_offset(values: Floats) -> bool:
+    levels = np.median(values, axis=0)
+    return bool(levels.min() > ALIKE_SHARE * levels.max() > 0)
+
+
 def _is_exactly(unit: str, values: Floats) -> bool:
     low, high = np.percentile(np.linalg.norm(values, axis=1), [25, 75])
     steady = bool(high - low < STEADY_SPREAD * low)
@@ -126,8 +142,9 @@ def _is_exactly(unit: str, values: Floats) -> bool:
 
 
 def _has_gravity(accel: Floats, seconds: float, notes: Notes) -> bool:
-    before_any_pulse = accel if seconds > LONGEST_IMPACT_S else accel[: len(accel) // 20 + 1]
-    level = float(np.median(np.linalg.norm(before_any_pulse, axis=1)))
+    if seconds <= LONGEST_IMPACT_S:  # only its very start is sure to lie before the pulse
+        accel = accel[: int(len(accel) * LEAD_IN_SHARE) + 1].mean(axis=0, keepdims=True)
+    level = float(np.median(np.linalg.norm(accel, axis=1)))
     if WEIGHT_G[0] < level < WEIGHT_G[1]:
         return True
     if level < WEIGHTLESS_G:
