@@ -71,3 +71,10 @@ def test_a_file_that_cannot_be_trusted_is_refused(read, text, cause):
 def test_a_misspelt_column_is_pointed_out(read):
     _, [warning] = read("file,expect,impact_time,note\nb.csv,alert,4,wet\n")
     assert "did you mean impact_t?" in warning
+
+
+def test_a_row_may_name_lab_channels(read, tmp_path):
+    [label], _ = read("file,expect\ncafé/a.csv+b.csv,alert\n")
+    assert label.channels == (tmp_path / "café/a.csv", tmp_path / "b.csv")
+    with pytest.raises(InputError, match=r"'z\.csv' is not found"):
+        read("file,expect\nb.csv+z.csv,alert\n")

@@ -18,7 +18,7 @@ from crashbox.lab.replay import final_events
 from crashbox.lab.scoring.judging import Judgement, is_at_impact, judge
 from crashbox.lab.scoring.labels import Label, refuse
 from crashbox.lab.scoring.rules import published_hits
-from crashbox.lab.traces.reader import ReadOptions, Trace, open_trace
+from crashbox.lab.traces.reader import ReadOptions, Trace
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]  # what is being done, traces done, traces in all
@@ -49,7 +49,7 @@ class Bench:
         return Detector(settings, self.calibration, self.alpha_rate_hz)
 
     def open(self, label: Label) -> Trace:
-        return open_trace(label.path, self.read_options)
+        return Trace(str(label.path), self.read_options, tuple(map(str, label.channels)))
 
     def score(self, settings: DetectionSettings, label: Label, compare: bool = False) -> Outcome:
         trace = self.open(label)

@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -39,6 +39,7 @@ class Label:
     delta_v_clipped_kmh: float | None = None
     struck_from: str = ""
     kind: str = ""
+    channels: tuple[Path, ...] = ()  # a file for each axis, of which `path` is the first
 
     @property
     def severe(self) -> bool:
@@ -99,23 +100,37 @@ class _Row:
 
     def label(self) -> Label | None:
         file = self._cells.get("file", "").replace("\\", "/")
-        path, expect = self._trace_path(file), _EXPECT.get(self._word("expect"))
+        paths, expect = self._trace_paths(file), _EXPECT.get(self._word("expect"))
         if expect is None:
             self.complain(f"expect is {self._word('expect')[:40]!r}; use alert, quiet or either")
         impact_t, delta_v, clipped = map(self._number, NUMBER_COLUMNS)
-        if path is None or expect is None:
+        if not paths or expect is None:
             return None
         group, side, kind = map(self._word, ("group", "struck_from", "kind"))
-        return Label(
-            self._where, file, path, expect, group or file, impact_t, delta_v, clipped, side, kind
+        label = Label(
+            self._where, file, paths[0], expect, group or file, impact_t, delta_v, clipped
         )
+        return replace(label, struck_from=side, kind=kind, channels=paths if paths[1:] else ())
 
-    def _trace_path(self, file: str) -> Path | None:
+    def _trace_paths(self, file: str) -> tuple[Path, ...]:
+        """The trace, or the lab channels that "x.txt+y.txt+z.txt" names."""
+        parts = file.split("+")
+        is_joined = len(parts) in (2, 3) and not self._found(file) and any(map(self._found, parts))
+        names = parts if is_joined else [file]
+        paths = tuple(filter(None, map(self._trace_path, names)))
+        return paths if len(paths) == len(names) else ()
+
+    def _found(self, file: str) -> Path | None:
         # macOS stores an accent apart from its letter.
         for name in file, unicodedata.normalize("NFC", file), unicodedata.normalize("NFD", file):
             with suppress(ValueError):  # a name that this system cannot spell
                 if file and os.access(path := self._folder / name, os.F_OK):
                     return path
+        return None
+
+    def _trace_path(self, file: str) -> Path | None:
+        if path := self._found(file):
+            return path
         hint = (
             "" if file.isascii() else " (if the name looks wrong, use UTF-8 for labels and locale)"
         )
