@@ -15,7 +15,7 @@ class Flight:
     def __init__(self) -> None:
         self._weightless_t = -math.inf
         self._flying_t = -math.inf
-        self._airborne_s = 0.0
+        self._airborne_s = self._flown_s = 0.0
         self._launch_kmh = 0.0
 
     def follow(self, reading: Reading) -> None:
@@ -29,10 +29,14 @@ class Flight:
         self._weightless_t = reading.t
         self._airborne_s += reading.step_s
         if self._airborne_s >= FLIGHT_S:
-            self._flying_t = reading.t
+            self._flying_t, self._flown_s = reading.t, self._airborne_s
 
     def is_landing(self, t: float) -> bool:
         return t - self._flying_t < BOUNCING_S
+
+    def landing_kmh(self, t: float) -> float:
+        """The most that a landing or its bounces can owe to the flight; 0 when there was none."""
+        return self._flown_s * KMH_PER_G_S if self.is_landing(t) else 0.0
 
     def drop_speed_kmh(self, t: float) -> float:
         """The speed at which it came down: what was thrown upward spent half its time rising."""

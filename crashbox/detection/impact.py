@@ -33,7 +33,7 @@ class _Impact:
         now = history[-1]
         self.opened_t = self.triggered_t = now.t
         self.up = up
-        self.seen = Evidence(now.limit_kmh, flight.is_landing(now.t), flight.drop_speed_kmh(now.t))
+        self.seen = Evidence(now.limit_kmh, flight.landing_kmh(now.t), flight.drop_speed_kmh(now.t))
         self.pulse = Pulse(history, ZERO)
         self.verdict: Verdict | None = None
         self.announced_t: float | None = None

@@ -34,8 +34,11 @@ class RolloverWatch:
 
     def _follow_gravity(self, tick: Tick, road: Road, settings: DetectionSettings) -> Event | None:
         tilt = degrees_between(tick.mean, road.up)
-        if tilt < settings.rollover_deg or not _is_at_rest(tick):
+        if tilt < settings.rollover_deg:
             self._resting.clear()
+            return None
+        if not _is_at_rest(tick):
+            del self._resting[:1]  # a wreck that slides or rocks loses a tick, not the whole count
             return None
         if (
             self._resting

@@ -16,13 +16,17 @@ class Evidence:
     """The largest figures of one impact so far."""
 
     limit_kmh: float
-    landing: bool
+    landing_kmh: float
     drop_speed_kmh: float
     magnitude_g: float = 0.0
     chi2: float = 0.0
     delta_v_kmh: float = 0.0
     total_delta_v_kmh: float = 0.0
     soft_delta_v_kmh: float = 0.0
+
+    @property
+    def landing(self) -> bool:
+        return self.landing_kmh > 0
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def confirm(seen: Evidence, settings: DetectionSettings) -> Verdict | None:
             f"horizontal delta-V {_IN_WINDOW} reached {severe_limit_kmh(settings):g} km/h "
             "(severe_delta_v_kmh), which alerts on any road",
         )
-    if triggered and not seen.landing and seen.delta_v_kmh >= seen.limit_kmh:
+    if triggered and seen.delta_v_kmh >= seen.limit_kmh + seen.landing_kmh:
         return Verdict(
             "crash",
             f"{_trigger(seen, settings)}; horizontal delta-V {_IN_WINDOW} reached "
@@ -113,4 +117,6 @@ def _trigger(seen: Evidence, settings: DetectionSettings) -> str:
 def _limit(seen: Evidence, settings: DetectionSettings) -> str:
     allowance = round(seen.limit_kmh - settings.min_delta_v_kmh, 1)
     extra = f" plus {allowance:g} for the road" if allowance > 0 else ""
-    return f"{seen.limit_kmh:.1f} km/h (min_delta_v_kmh{extra})"
+    if seen.landing:
+        extra += f" plus {seen.landing_kmh:.1f} for the flight before it"
+    return f"{seen.limit_kmh + seen.landing_kmh:.1f} km/h (min_delta_v_kmh{extra})"

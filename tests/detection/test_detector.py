@@ -93,6 +93,7 @@ CRASHES = {
         sim.with_braking(drive(6), 2), 3.5, 5.2, side="rear"
     ),
     "in a skid": with_crash(sim.with_corner(drive(8), 2, 4, yaw_dps=120), 4, 5.2, side="left"),
+    "after a hop": with_crash(sim.with_fall(drive(4), 2, 0.4), 2.5, 8),
     "long and soft": with_crash(drive(4), 2, 2.8, 0.45),
     "on a violent road": with_crash(drive(4, roughness_g=1.5), 3, 10),
 }
@@ -196,6 +197,18 @@ def test_a_rollover_alerts_once_however_long_the_car_lies(degrees, duration_s, g
 def test_the_gyro_sees_a_full_roll_back_onto_the_wheels(duration_s, bias_dps):
     samples = sim.mounted(with_rollover(drive(10, 100), 3, 360, duration_s), ASKEW)
     assert kinds(biased(samples, bias_dps)) == ["rollover"]
+
+
+def test_a_wreck_that_is_jolted_now_and_then_is_still_a_rollover():
+    samples = drive(20, 200)
+    for at in range(5, 20, 2):
+        samples = with_pothole(samples, at)
+    assert kinds(sim.without_gyro(with_rollover(samples, 3))) == ["rollover"]
+
+
+def test_a_landing_on_the_side_is_no_crash():
+    flight = sim.with_fall(drive(4), 2, 1.2)
+    assert kinds(with_rollover(flight, 2.05, 90, 0.4)) == []
 
 
 def test_righting_the_car_is_no_second_rollover():
