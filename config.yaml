@@ -1,7 +1,8 @@
 # crashbox settings. On a box this file is /etc/crashbox/config.yaml.
 #
 # Only `contacts` is needed. Every other key is shown with its default and may be left out.
-# After a change, run `crashbox check`, then `sudo systemctl restart crashbox`.
+# After a change, run `crashbox check`, then `sudo systemctl restart crashbox`. For contacts,
+# vehicle, detection, alert, calls, commands and health, `reload` is enough and detection goes on.
 # To try a value without editing: crashbox replay drive.csv --set detection.min_delta_v_kmh=8
 
 version: 1                      # of this file's format (1 to 1)
@@ -10,6 +11,9 @@ version: 1                      # of this file's format (1 to 1)
 contacts:
   - number: "+12025550100"
     name: ""                    # only for your own reading
+    format: text                # or aml: a location text for a machine, in AML v1
+    template: ""                # this contact's own wording, in any script, with the fields {what}
+                                # {vehicle} {severity} {time} {link} {lat} {lon}. Put it in quotes
 
 state_dir: /var/lib/crashbox    # the journal and all else that must survive a power cut
 calibration:                    # a calibration file; if empty, calibration.yaml in state_dir
@@ -48,19 +52,44 @@ detection:
 alert:
   sms_delay_s: 0                # time to cancel before the text goes. A crash may cut the power
                                 # meanwhile, so keep 0 unless there is a backup supply (0 to 120)
-  countdown_s: 20               # how long the buzzer sounds after a crash (5 to 120)
+  countdown_s: 20               # how long the buzzer sounds after a crash; calls follow (5 to 120)
+  position_updates: 5           # most texts for a first, better or new position (0 to 20)
+
+# Voice calls, after the texts and the countdown: in turn until one answers, three rounds at most.
+calls:
+  numbers: []                   # like ["+12025550143", "+12025550144"]
+  ring_s: 25                    # keep it short enough that voicemail does not answer (5 to 120)
+  emergency: false              # true rings the emergency service first. Read docs/alerts.md
+  emergency_number: ""          # if empty, that of the country the car is in
+
+commands:
+  password: ""                  # lets anyone who knows it send commands, like: WHERE my-password
+
+health:
+  fault_texts: true             # text a lasting fault, at most once a day for each part
+  still_armed_days: 0           # text "still armed" this often; 0 is never (0 to 365)
+  number:                       # who gets both; if empty, the first contact
 
 gps:
-  port: /dev/ttyUSB0            # /dev/serial/by-path/... stays the same from boot to boot
+  port: /dev/ttyUSB0            # /dev/serial/by-path/... stays the same from boot to boot.
+                                # `modem` uses the receiver inside a SIM808 or SIM868
   baud: 9600                    # some old receivers use 4800 (1200 to 921600)
 
 modem:
   port: /dev/serial0            # on a Pi 5, /dev/ttyAMA0
   baud: 115200                  # (1200 to 921600)
   pin: ""                       # the SIM's PIN, if it has one. A wrong PIN is tried only once
+  reset_pin:                    # GPIO wired to RESET, to revive a hung modem; 5 (4 to 27)
+  power_key_pin:                # GPIO wired to PWRKEY; 6 (4 to 27)
 
 # BCM GPIO numbers. Leave a key empty if that part is not fitted. Buttons connect to ground.
 panel:
   led:                          # 17 in the wiring diagram (4 to 27)
   buzzer:                       # 27; an active buzzer (4 to 27)
   cancel_button:                # 22 (4 to 27)
+  sos_button:                   # 23 (4 to 27)
+  fire_button:                  # 24 (4 to 27)
+  help_led:                     # 25; lit when a contact has answered ACK (4 to 27)
+
+webhook:
+  url: ""                       # each alert and position update is also posted here, as JSON

@@ -34,3 +34,17 @@ class Sighting:
 
     fix: Fix
     at: Moment
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The serving cell, from which an operator can tell roughly where the box is."""
+
+    mcc: str = ""
+    mnc: str = ""
+    area: int | None = None
+    id: int | None = None
+
+    def __str__(self) -> str:
+        parts = self.mcc, self.mnc, self.area, self.id
+        return "" if self.id is None else "-".join(str(part) for part in parts if part != "")

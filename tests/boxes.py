@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 
+from crashbox.devices.modem import voice
 from crashbox.lab.virtual_box import VirtualBox
 from crashbox.sim import scenarios
 from crashbox.sim.rig import Rig
@@ -41,6 +42,9 @@ class Box(VirtualBox):
         await asyncio.sleep(seconds)
         self.rig.pin(button).drive_high()
         await asyncio.sleep(0.1)
+
+    async def is_in_a_call(self):
+        return await voice.current_call(self.daemon.courier.modem) is not None
 
     async def restart(self):
         await self.cut_power()

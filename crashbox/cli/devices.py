@@ -1,6 +1,7 @@
 """What the commands that use the box's parts share."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
@@ -18,6 +19,8 @@ simulate_option = click.option(
 
 
 def with_parts(settings: Settings, simulate: bool, work: Callable[[Parts], Awaitable[T]]) -> T:
+    logging.getLogger("crashbox").handlers = [logging.NullHandler()]  # the command says it all
+
     async def main() -> T:
         with open_parts(settings, simulate=simulate) as parts:
             return await work(parts)

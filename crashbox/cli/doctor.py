@@ -1,5 +1,4 @@
 import json
-import logging
 from dataclasses import asdict
 
 import click
@@ -40,7 +39,6 @@ def doctor(
     """Check each part of the box, with the figure and the remedy. Keep the car still."""
     if faults and not simulate:
         raise click.UsageError("--fault needs --simulate")
-    logging.getLogger("crashbox").addHandler(logging.NullHandler())  # the findings say it all
 
     async def rounds(parts: Parts) -> list[Finding]:
         for name in faults:

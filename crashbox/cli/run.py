@@ -5,11 +5,11 @@ import click
 
 from crashbox.cli.logs import start_logging
 from crashbox.cli.options import FILE, settings_options
-from crashbox.config.calibration import Calibration
-from crashbox.config.loader import SettingsSource, load_calibration, nobody_to_tell
-from crashbox.config.settings import Settings
+from crashbox.config.loader import SettingsSource
+from crashbox.daemon import control
 from crashbox.daemon.app import Daemon
 from crashbox.daemon.host import Host
+from crashbox.daemon.setup import Setup, setup_at_boot
 from crashbox.errors import InputError
 
 
@@ -22,28 +22,23 @@ from crashbox.errors import InputError
 )
 @settings_options
 def run(source: SettingsSource, trace: Path | None) -> None:
-    """Watch for crashes and send the alerts: the daemon."""
+    """Watch for crashes and send the alerts: the daemon. SIGHUP reloads the settings."""
     start_logging()
-    settings = source.load()
-    if (complaint := nobody_to_tell(settings)) and not (trace and settings.contacts):
-        raise InputError(f"{source}: {complaint}")
-    calibration = load_calibration(settings)
-    asyncio.run(_bench(settings, calibration, trace) if trace else _live(settings, calibration))
+    setup = setup_at_boot(source, test=trace is not None)
+    asyncio.run(_serve(setup, trace))
 
 
-async def _live(settings: Settings, calibration: Calibration) -> None:
-    daemon = Daemon(settings, calibration, Host())
+async def _serve(setup: Setup, trace: Path | None) -> None:
+    state_dir, player = setup.settings.state_dir, None
+    if await control.is_served(state_dir):
+        raise InputError(f"{state_dir}: another crashbox daemon is using it")
+    if trace:
+        from crashbox.lab.bench_run import TracePlayer  # a real box never loads the emulators
+
+        player = TracePlayer(trace, setup.settings.sensor.address)
+    daemon = Daemon(setup, player.host if player else Host())
     daemon.obey_signals()
+    playing = player and asyncio.create_task(player.play_into(daemon))
     await daemon.run()
-
-
-async def _bench(settings: Settings, calibration: Calibration, trace: Path) -> None:
-    from crashbox.lab.bench_run import TracePlayer
-    from crashbox.lab.traces.reader import open_trace
-
-    player = TracePlayer(open_trace(trace), settings.sensor.address)
-    daemon = Daemon(settings, calibration, player.host, test=True)
-    daemon.obey_signals()
-    playing = asyncio.create_task(player.play_into(daemon))
-    await daemon.run()
-    playing.cancel()
+    if playing:
+        playing.cancel()

@@ -8,7 +8,7 @@ from crashbox.cli.devices import simulate_option, with_parts
 from crashbox.cli.options import settings_options
 from crashbox.config.loader import SettingsSource
 from crashbox.daemon.control import Json
-from crashbox.incident.texts import duration
+from crashbox.incident.phrases import duration
 from crashbox.lab.parts import Parts
 
 

@@ -25,7 +25,12 @@ class SettingsSource:
         return load_settings(self.path, self.overrides)
 
 
-def load_settings(path: str | Path | None = None, overrides: Iterable[str] = ()) -> Settings:
+def load_settings(
+    path: str | Path | None = None,
+    overrides: Iterable[str] = (),
+    *,
+    relative_to: Path | None = None,
+) -> Settings:
     """Reads a settings file, or takes the defaults, and applies `section.key=value` overrides.
 
     Raises InputError with every problem found, one to a line.
@@ -33,7 +38,7 @@ def load_settings(path: str | Path | None = None, overrides: Iterable[str] = ())
     source = document.read(Path(path)) if path else document.Document("settings")
     for key in "state_dir", "calibration":
         if path and isinstance(named := source.values.get(key), str) and named:
-            source.values[key] = str(Path(path).absolute().parent / named)
+            source.values[key] = str((relative_to or Path(path).parent).absolute() / named)
     for assignment in overrides:
         source.override(assignment)
     return validate(source, Settings)

@@ -1,7 +1,7 @@
 """Every setting, with its default and its bounds. config.yaml explains them to the technician."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -13,6 +13,9 @@ from crashbox.config.values import (
     Name,
     PhoneNumber,
     Pin,
+    Template,
+    WebAddress,
+    any_case,
     hex_or_decimal,
     matching,
     one_or_many,
@@ -26,6 +29,14 @@ PLACEHOLDER_NUMBER = "+12025550100"  # the fictional contact that config.yaml sh
 class Contact(Section):
     number: PhoneNumber
     name: Name = ""
+    format: Annotated[Literal["text", "aml"], any_case] = "text"
+    template: Template = ""
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if self.template and self.format != "text":
+            raise ValueError(f"a template cannot go with format: {self.format}")
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -56,23 +67,56 @@ class SensorSettings(Section):
 class AlertSettings(Section):
     sms_delay_s: float = Field(0, ge=0, le=120)
     countdown_s: float = Field(20, ge=5, le=120)
+    position_updates: int = Field(5, ge=0, le=20)
+
+
+class CallSettings(Section):
+    numbers: Annotated[tuple[PhoneNumber, ...], one_or_many, Field(max_length=20)] = ()
+    ring_s: float = Field(25, ge=5, le=120)
+    emergency: bool = False
+    emergency_number: Annotated[str, matching(r"\+?\d{2,15}", "a phone number, like 112")] = ""
+
+
+class CommandSettings(Section):
+    password: Annotated[
+        str, matching(r"[!-~]{6,40}", "6 to 40 Latin letters, digits or signs, with no space")
+    ] = Field("", repr=False)
+
+
+class HealthSettings(Section):
+    fault_texts: bool = True
+    still_armed_days: float = Field(0, ge=0, le=365)
+    number: PhoneNumber | None = None
+
+
+class WebhookSettings(Section):
+    url: WebAddress = Field("", repr=False)
 
 
 class GpsSettings(Section):
     port: Line = "/dev/ttyUSB0"
     baud: Baud = 9600
 
+    @property
+    def in_modem(self) -> bool:
+        return self.port.lower() == "modem"
+
 
 class ModemSettings(Section):
     port: Line = "/dev/serial0"
     baud: Baud = 115_200
     pin: Annotated[str, matching(r"\d{4,8}", "4 to 8 digits")] = Field("", repr=False)
+    reset_pin: Pin | None = None
+    power_key_pin: Pin | None = None
 
 
 class PanelSettings(Section):
     led: Pin | None = None
     buzzer: Pin | None = None
     cancel_button: Pin | None = None
+    sos_button: Pin | None = None
+    fire_button: Pin | None = None
+    help_led: Pin | None = None
 
 
 class Settings(Section):
@@ -84,13 +128,23 @@ class Settings(Section):
     sensor: SensorSettings = Field(default_factory=SensorSettings)
     detection: DetectionSettings = Field(default_factory=DetectionSettings)
     alert: AlertSettings = Field(default_factory=AlertSettings)
+    calls: CallSettings = Field(default_factory=CallSettings)
+    commands: CommandSettings = Field(default_factory=CommandSettings)
+    health: HealthSettings = Field(default_factory=HealthSettings)
     gps: GpsSettings = Field(default_factory=GpsSettings)
     modem: ModemSettings = Field(default_factory=ModemSettings)
     panel: PanelSettings = Field(default_factory=PanelSettings)
+    webhook: WebhookSettings = Field(default_factory=WebhookSettings)
 
     @property
     def numbers(self) -> list[str]:
         return [contact.number for contact in self.contacts]
+
+    @property
+    def owner(self) -> str | None:
+        """Who hears about the box itself."""
+        people = (contact.number for contact in self.contacts if contact.format == "text")
+        return self.health.number or next(people, None)
 
     @property
     def calibration_path(self) -> Path:
@@ -106,7 +160,8 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _shares_no_pin_or_port(self) -> Self:
-        _refuse_repeats(list(self.panel.model_dump().values()), "GPIO {} is given two jobs")
+        pins = [*self.panel.model_dump().values(), self.modem.reset_pin, self.modem.power_key_pin]
+        _refuse_repeats(pins, "GPIO {} is given two jobs")
         _refuse_repeats([self.gps.port, self.modem.port], "the port {} is given two jobs")
         return self
 

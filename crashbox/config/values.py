@@ -1,11 +1,15 @@
 """Kinds of value that several settings share, read as people type them."""
 
 import re
+import string
 import unicodedata
 from typing import Annotated
+from urllib.parse import urlsplit
 
 import phonenumbers
 from pydantic import AfterValidator, BeforeValidator, Field
+
+TEMPLATE_FIELDS = ("what", "vehicle", "severity", "time", "link", "lat", "lon")
 
 
 def international(typed: str) -> str:
@@ -30,6 +34,32 @@ def _one_line(text: str) -> str:
     return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
 
 
+def _template(text: str) -> str:
+    try:
+        used = [part for part in string.Formatter().parse(text) if part[1] is not None]
+    except ValueError:
+        raise ValueError("has a stray brace; write {{ or }} for one that is meant") from None
+    for _, name, spec, conversion in used:
+        if name not in TEMPLATE_FIELDS or spec or conversion:
+            known = " ".join(f"{{{field}}}" for field in TEMPLATE_FIELDS)
+            raise ValueError(f"has the unknown field {{{name}}}; the fields are {known}")
+    return "\n".join(map(_one_line, text.split("\n")))
+
+
+def _web_address(text: str) -> str:
+    """The error never repeats the address, which may hold a token."""
+    if text:
+        parts = urlsplit(text)
+        is_plain = text.isascii() and text.isprintable() and not set(text) & set(' "#')
+        if parts.scheme not in ("http", "https") or not parts.hostname or not is_plain:
+            raise ValueError(
+                "must be an http:// or https:// address, with odd characters %-encoded"
+            )
+        if parts.username or parts.port == 0:
+            raise ValueError("must have no user name, and a port from 1 to 65535")
+    return text
+
+
 def matching(pattern: str, description: str) -> AfterValidator:
     """Checks text against a pattern. The error never repeats the text, which may be a secret."""
 
@@ -51,5 +81,7 @@ hex_or_decimal = BeforeValidator(
 PhoneNumber = Annotated[str, AfterValidator(international)]
 Line = Annotated[str, AfterValidator(_one_line)]
 Name = Annotated[str, Field(max_length=60), AfterValidator(_one_line)]
+Template = Annotated[str, Field(max_length=500), AfterValidator(_template)]
+WebAddress = Annotated[str, Field(max_length=2000), AfterValidator(_web_address)]
 Baud = Annotated[int, Field(ge=1200, le=921_600)]
 Pin = Annotated[int, Field(ge=4, le=27)]  # BCM numbers; 0 to 3 belong to I2C

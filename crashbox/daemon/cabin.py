@@ -1,51 +1,74 @@
-"""What the people in the car see, hear and press."""
+"""What the people in the car see, hear and press. docs/owner.md explains it to them."""
 
-import asyncio
 import logging
+from functools import partial
 from typing import Any
 
 from crashbox.daemon.core import Core
 from crashbox.devices.panel import OFF, ON, Blinker, Button, Pattern, Pins
-from crashbox.incident.records import State
+from crashbox.incident.records import SMS, Progress, State
+from crashbox.waiting import in_thread
 
 log = logging.getLogger(__name__)
 
-ARMED: Pattern = (0.05, 2.95)
-FAULT: Pattern = (0.1, 0.2, 0.1, 0.2, 0.1, 1.3)
-SENDING: Pattern = (0.1, 0.1)
-SENT: Pattern = ON
+LIGHTS: dict[str, Pattern] = {
+    "armed": (0.05, 2.95),
+    "fault": (0.1, 0.2, 0.1, 0.2, 0.1, 1.3),
+    "sending": (0.1, 0.1),
+    "sent": (0.5, 0.5),
+    "delivered": (1.8, 0.2),
+    "acknowledged": ON,
+}
 COUNTDOWN: Pattern = (0.3, 0.2)
 
 CANCEL_PRESS_S = (0.1, 10.0)
+HOLD_S = 1.0
 
 
 class Cabin:
     def __init__(self, core: Core, pins: Pins) -> None:
         self._core = core
         self._pins = pins
+        self._led = self._help_led = self._buzzer = Blinker(None)
 
     async def start(self) -> None:
-        loop = asyncio.get_running_loop()
-        led, buzzer, cancel = await loop.run_in_executor(None, self._open)
-        self._led, self._buzzer = Blinker(led), Blinker(buzzer)
-        Button(cancel).on_release(*CANCEL_PRESS_S, self._cancel)
+        opened = await in_thread(self._open)
+        self._led, self._help_led = Blinker(opened["led"]), Blinker(opened["help_led"])
+        self._buzzer = Blinker(opened["buzzer"])
+        Button(opened["cancel_button"]).on_release(*CANCEL_PRESS_S, self._core.cancel)
+        for kind in "sos", "fire":
+            Button(opened[f"{kind}_button"]).on_hold(HOLD_S, partial(self._raise, kind))
         if self._pins.library:
             log.info("panel: using %s", self._pins.library)
         self._core.subscribe(self._show)
         self._core.report("panel", self._pins.fault)
         self._show()
 
-    def _open(self) -> tuple[Any, ...]:
-        pins, panel = self._pins, self._core.settings.panel
-        return pins.output(panel.led), pins.output(panel.buzzer), pins.button(panel.cancel_button)
+    def light(self) -> str:
+        machine = self._core.machine
+        if machine.state is State.DETECTED:
+            return "sending"
+        if not machine.followed:
+            return "fault" if self._core.health.has_lasting_fault(self._core.now()) else "armed"
+        incident = machine.followed[-1]
+        if incident.acknowledged_by:
+            return "acknowledged"
+        progress = [message.progress for message in machine.outbox.about(incident, SMS)]
+        if Progress.DELIVERED in progress:
+            return "delivered"
+        return "sent" if Progress.SENT in progress or not progress else "fault"
 
-    def _cancel(self) -> None:
-        if self._core.machine.cancel(self._core.time.now()):
-            log.warning("cancelled with the button")
-            self._core.commit()
+    def _open(self) -> dict[str, Any]:
+        return self._pins.open_panel(self._core.settings.panel)
+
+    def _raise(self, kind: str) -> None:
+        log.warning("the %s button was pressed", kind)
+        self._core.machine.raise_by_hand(kind, self._core.now())
+        self._core.commit()
 
     def _show(self) -> None:
-        machine = self._core.machine
-        idle = FAULT if self._core.health.faults else ARMED
-        self._led.play({State.DETECTED: SENDING, State.SENT: SENT}.get(machine.state, idle))
-        self._buzzer.play(COUNTDOWN if machine.counting_down(self._core.time.now()) else OFF)
+        machine, now, light = self._core.machine, self._core.now(), self.light()
+        self._led.play(LIGHTS[light])
+        self._help_led.play(ON if light == "acknowledged" else OFF)
+        counting = any(machine.countdown_left(incident, now) for incident in machine.followed)
+        self._buzzer.play(COUNTDOWN if counting else OFF)

@@ -73,6 +73,16 @@ async def ask(state_dir: Path, command: str) -> Json | None:
         raise InputError("the daemon is running but does not answer") from None
 
 
+async def is_served(state_dir: Path) -> bool:
+    """A stranger who takes the socket's name does not count, or anyone could keep the box down."""
+    try:
+        _, writer = await asyncio.open_unix_connection(_address(state_dir))
+    except OSError:
+        return False
+    with contextlib.closing(writer):
+        return os.geteuid() == 0 or _is_trusted(writer.get_extra_info("socket"))
+
+
 async def _attend(
     reader: asyncio.StreamReader, writer: asyncio.StreamWriter, handlers: Mapping[str, Handler]
 ) -> None:

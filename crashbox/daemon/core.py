@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable
 from functools import partial
 
+from crashbox.clock import Moment
 from crashbox.config.settings import Settings
 from crashbox.daemon.feed import Feed
 from crashbox.daemon.host import Host
@@ -20,11 +21,11 @@ TICK_S = 1.0
 
 
 class Core:
-    def __init__(self, settings: Settings, host: Host, *, test: bool) -> None:
+    def __init__(self, settings: Settings, host: Host, links: list[str], *, test: bool) -> None:
         self.time = Timekeeper(host.clock, host.boot)
-        self.started = self.time.now()
+        self.started = self.now()
         self.feed = Feed()
-        self.machine = Machine(settings, test=test)
+        self.machine = Machine(settings, test=test, links=links)
         self.health = Health()
         self.store = Store(Journal(settings.state_dir), partial(self.report, "disk"))
         self.restored = asyncio.Event()
@@ -35,19 +36,27 @@ class Core:
     def settings(self) -> Settings:
         return self.machine.settings
 
-    def subscribe(self, listener: Callable[[], None]) -> None:
-        """Has `listener` called after every change."""
+    def now(self) -> Moment:
+        return self.time.now()
+
+    def subscribe(self, listener: Callable[[], None]) -> Callable[[], None]:
+        """Has `listener` called after every change, until the result is called."""
         self._listeners.append(listener)
+        return partial(self._listeners.remove, listener)
+
+    def cancel(self) -> None:
+        if self.machine.cancel(self.now()):
+            log.warning("cancelled from the car")
+            self.commit()
 
     def commit(self) -> None:
         """To be called after telling the machine anything."""
-        self.machine.tick(self.time.now())
-        changes = self.machine.take_changes()
-        self.store.save([record_row(record) for record in changes])
+        self.machine.tick(self.now())
+        self.store.save([record_row(record) for record in self.machine.take_changes()])
         if self.machine.state is not self._logged_state:
             self._logged_state = self.machine.state
             log.info("state: %s", self._logged_state)
-        for listener in self._listeners:
+        for listener in list(self._listeners):
             try:
                 listener()
             except Exception:  # a failing light or link must not cost an alert
@@ -55,7 +64,7 @@ class Core:
 
     def report(self, part: str, fault: str | None) -> None:
         """Notes what is wrong with a part of the box, or with None that it is well."""
-        if self.health.update(part, fault, self.time.now()):
+        if self.health.update(part, fault, self.now()):
             log.log(
                 logging.WARNING if fault else logging.INFO, "%s: %s", part, fault or "well again"
             )
@@ -65,7 +74,7 @@ class Core:
         if not self.restored.is_set():
             contents = await self.store.load()
             self.restored.set()
-            self.machine.restore(contents.incidents, contents.messages, self.time.now())
+            self.machine.restore(contents.incidents, contents.messages, self.now())
             for incident in contents.incidents:
                 log.info("incident %s taken up again", incident.id)
             self.commit()

@@ -23,10 +23,10 @@ class Locator:
 
     async def restore(self) -> None:
         await self._core.restored.wait()
-        stored = revive(Sighting, self._core.store.notes.get(NOTE))
-        if stored and self._core.machine.sighting is None:
-            self._saved = stored
-            self._core.machine.on_sighting(stored, self._core.time.now())
+        stored = revive(Sighting, self._core.store.recall(NOTE))
+        if stored:
+            self._saved = self._saved or stored
+            self._core.machine.recall_position(stored)
 
     def on_fix(self, fix: Fix) -> None:
         core = self._core
@@ -35,9 +35,9 @@ class Locator:
         if not self._has_fix:
             self._has_fix = True
             log.info("gps: first fix")
-        sighting = Sighting(fix, core.time.now())
+        sighting = Sighting(fix, core.now())
         core.feed.publish((sighting.at.mono, fix))
-        core.machine.on_sighting(sighting, sighting.at)
+        core.machine.on_sighting(sighting)
         if self._worth_saving(sighting):
             self.save()
         if core.machine.incidents:

@@ -8,12 +8,12 @@ from crashbox.daemon.core import Core
 from crashbox.daemon.watch import Watch
 from crashbox.devices.modem.status import ModemStatus
 from crashbox.devices.mpu6050.driver import Mpu6050
-from crashbox.incident import texts
+from crashbox.incident import phrases
 from crashbox.incident.records import Incident
 
 
 def snapshot(core: Core, watch: Watch, modem: ModemStatus) -> Json:
-    machine, now = core.machine, core.time.now()
+    machine, now = core.machine, core.now()
     sighting = machine.sighting
     return {
         "running": True,
@@ -21,7 +21,7 @@ def snapshot(core: Core, watch: Watch, modem: ModemStatus) -> Json:
         "state": machine.state,
         "armed": watch.flowing,
         "uptime_s": round(now.mono - core.started.mono, 1),
-        "time": texts.date(now),
+        "time": phrases.date(now),
         "faults": {part: fault.text for part, fault in core.health.faults.items()},
         "sensor": sensor_figures(watch.sensor) | {"samples": watch.samples},
         "fix": sighting and asdict(sighting.fix) | {"age_s": now.since(sighting.at)},
@@ -39,11 +39,13 @@ def _incident(core: Core, incident: Incident) -> Json:
     messages = core.machine.outbox.about(incident)
     return {
         "id": incident.id,
-        "what": texts.what_happened(incident),
-        "time": texts.date(incident.at),
+        "what": phrases.what_happened(incident),
+        "time": phrases.date(incident.at),
         "cancelled": incident.cancelled,
+        "acknowledged_by": incident.acknowledged_by,
+        "calls": [asdict(call) for call in incident.calls],
         "messages": [
-            {"topic": m.topic, "to": m.to, "progress": m.progress, "error": m.error}
+            {"topic": m.topic, "to": m.to or m.channel, "progress": m.progress, "error": m.error}
             for m in messages
         ],
     }

@@ -1,19 +1,12 @@
-"""Small helpers for the daemon's tasks."""
+"""Supervision of the daemon's tasks."""
 
 import asyncio
-import contextlib
 import logging
 from collections.abc import Awaitable, Callable
 
 log = logging.getLogger(__name__)
 
 LONGEST_PAUSE_S = 30.0
-
-
-async def wait_for(event: asyncio.Event, within: float | None) -> None:
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(within):
-            await event.wait()
 
 
 async def keep_running(name: str, job: Callable[[], Awaitable[None]]) -> None:

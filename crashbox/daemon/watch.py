@@ -55,7 +55,7 @@ class Watch:
     def _judge(self, events: list[Event]) -> None:
         core = self._core
         for event in events:
-            core.machine.on_event(event, core.time.at(event.t), core.time.now())
+            core.machine.on_event(event, core.time.at(event.t), core.now())
             core.commit()
             if event.t == self._unfinished_t:
                 log.info("%s: the whole pulse came to %.1f km/h", event.kind, event.delta_v_kmh)

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from crashbox.config.settings import PanelSettings
+
 Pattern = tuple[float, ...]  # seconds on, seconds off, and so on, over and over
 OFF: Pattern = ()
 ON: Pattern = (float("inf"),)
@@ -22,6 +24,12 @@ class Pins:
     def library(self) -> str | None:
         """The pin library that gpiozero settled on."""
         return type(self._opened[0].pin_factory).__name__ if self._opened else None
+
+    def open_panel(self, panel: PanelSettings) -> dict[str, Any]:
+        """Each part by its name in the settings, with None for those that are absent."""
+        return {
+            part: (self.button if "button" in part else self.output)(pin) for part, pin in panel
+        }
 
     def output(self, pin: int | None, *, active_high: bool = True) -> Any:
         return self._open("OutputDevice", pin, active_high=active_high)
@@ -80,6 +88,7 @@ class Button:
         self._loop = asyncio.get_running_loop()
         self._pressed_at: float | None = None
         self._tap: tuple[float, float, Callable[[], None]] | None = None
+        self._hold: tuple[float, Callable[[], None]] | None = None
         if device is not None:  # gpiozero calls from a thread of its own
             device.when_activated = lambda: self._loop.call_soon_threadsafe(self._pressed)
             device.when_deactivated = lambda: self._loop.call_soon_threadsafe(self._released)
@@ -87,8 +96,16 @@ class Button:
     def on_release(self, shortest_s: float, longest_s: float, action: Callable[[], None]) -> None:
         self._tap = shortest_s, longest_s, action
 
+    def on_hold(self, seconds: float, action: Callable[[], None]) -> None:
+        self._hold = seconds, action
+
     def _pressed(self) -> None:
-        self._pressed_at = self._loop.time()
+        self._pressed_at = pressed_at = self._loop.time()
+        if self._hold:
+            seconds, action = self._hold
+            self._loop.call_later(
+                seconds, lambda: action() if self._pressed_at == pressed_at else None
+            )
 
     def _released(self) -> None:
         pressed_at, self._pressed_at = self._pressed_at, None

@@ -1,8 +1,22 @@
-"""What is wrong with the box."""
+"""What is wrong with the box, and when the owner should hear of it."""
 
 from dataclasses import dataclass
 
 from crashbox.clock import Moment
+
+DAY_S = 86_400.0
+SHOWN_AFTER_S = 5.0
+# A modem or network fault could not be texted while it lasts, and is stale news afterwards.
+TEXTED_AFTER_S = {
+    "settings": 0.0,
+    "calibration": 0.0,
+    "sensor": 60.0,
+    "disk": 60.0,
+    "supply": 60.0,
+    "modem supply": 60.0,
+    "panel": 60.0,
+    "gps": 300.0,
+}
 
 
 @dataclass
@@ -22,3 +36,20 @@ class Health:
             return self.faults.pop(part, None) is not None
         self.faults[part] = Fault(text, known.since if known else now)
         return known is None or known.text != text
+
+    def has_lasting_fault(self, now: Moment) -> bool:
+        return any(now.mono - fault.since.mono >= SHOWN_AFTER_S for fault in self.faults.values())
+
+    def untold(self, told_utc: dict[str, float], now: Moment) -> list[str]:
+        """The parts whose fault has lasted, and of which the owner has not heard for a day."""
+        return [
+            part
+            for part, fault in self.faults.items()
+            if now.mono - fault.since.mono >= TEXTED_AFTER_S.get(part, float("inf"))
+            and has_passed(DAY_S, told_utc.get(part), now)
+        ]
+
+
+def has_passed(seconds: float, since_utc: float | None, now: Moment) -> bool:
+    """By the date, even an unsure one: the monotonic clock starts again with every drive."""
+    return since_utc is None or abs(now.utc - since_utc) >= seconds

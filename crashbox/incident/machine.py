@@ -9,13 +9,15 @@ from collections.abc import Iterable
 from crashbox.clock import Moment
 from crashbox.config.settings import Settings
 from crashbox.detection.events import Event
-from crashbox.incident import texts
+from crashbox.incident import positions, texts
 from crashbox.incident.impacts import Impacts
 from crashbox.incident.outbox import Outbox
-from crashbox.incident.records import Incident, Message, Progress, State, Topic, new_id
+from crashbox.incident.records import SMS, Incident, Message, Progress, State, Topic, new_id
 from crashbox.position import Sighting
 
 FOLLOW_UP_S = 3600.0
+REPEAT_PRESS_S = 60.0
+BY_HAND = ("sos", "fire", "drill")
 
 _TRANSITIONS = {
     (State.DETECTED, "accepted"): State.SENT,
@@ -26,14 +28,20 @@ _TRANSITIONS = {
 
 
 class Machine:
-    def __init__(self, settings: Settings, *, test: bool = False) -> None:
+    """Each of the `links` gets entries of its own in the outbox, beside the contacts' texts."""
+
+    def __init__(
+        self, settings: Settings, *, test: bool = False, links: Iterable[str] = ()
+    ) -> None:
         self.settings = settings
         self.test = test
         self.incidents: dict[str, Incident] = {}
-        self.outbox = Outbox(self._changed)
+        self.outbox = Outbox(self.changed)
         self.sighting: Sighting | None = None
+        self.subscriber = texts.Subscriber()
+        self._links = tuple(links)
         self._impacts: Impacts | None = None
-        self._began: dict[str, float] = {}  # on this boot's clock
+        self._began: dict[str, float] = {}  # when this run took each incident up
         self._changes: dict[str, Incident | Message] = {}
 
     @property
@@ -41,9 +49,20 @@ class Machine:
         states = {incident.state for incident in self.incidents.values()}
         return next((s for s in (State.DETECTED, State.SENT) if s in states), State.MONITORING)
 
-    def counting_down(self, now: Moment) -> bool:
-        """Whether the buzzer should be offering the chance to cancel."""
-        return any(self._countdown_left(incident, now) > 0 for incident in self._standing())
+    @property
+    def followed(self) -> list[Incident]:
+        """The incidents that people are still dealing with, oldest first."""
+        return [incident for incident in self.incidents.values() if incident.followed]
+
+    def countdown_left(self, incident: Incident, now: Moment) -> float:
+        """For so long the buzzer offers the chance to cancel. A restart starts it again."""
+        if incident.acknowledged_by or not (incident.calling or incident.state != State.MONITORING):
+            return 0.0
+        length = max(self.settings.alert.countdown_s, self.settings.alert.sms_delay_s)
+        return max(0.0, self._began[incident.id] + length - now.mono)
+
+    def changed(self, record: Incident | Message) -> None:
+        self._changes[record.id] = record
 
     def take_changes(self) -> list[Incident | Message]:
         changes, self._changes = self._changes, {}
@@ -53,106 +72,174 @@ class Machine:
         self, incidents: Iterable[Incident], messages: Iterable[Message], now: Moment
     ) -> None:
         """Takes up what was unfinished when the last run ended."""
-        for incident in incidents:
-            self.incidents[incident.id] = incident
-            self._began[incident.id] = now.mono - max(now.since(incident.at) or 0.0, 0.0)
+        incidents = list(incidents)
+        self.incidents = {incident.id: incident for incident in incidents} | self.incidents
+        self._began |= {incident.id: now.mono for incident in incidents}
         for message in messages:
-            if message.incident_id in self.incidents:
-                self.outbox.restore(message)
+            self.outbox.restore(message)
+            if message.topic is Topic.REPLY or message.incident_id not in (None, *self.incidents):
+                self.outbox.retire(message)
+        for incident in incidents:
+            if incident.kind == "drill":
+                self.close(incident)
 
-    def on_event(self, event: Event, onset: Moment, now: Moment) -> None:
+    def on_event(self, event: Event, onset: Moment, now: Moment) -> Incident | None:
+        """Returns the incident that the event belongs to, if it is serious."""
         if not event.serious:
-            return
+            return None
         impacts = self._impacts
         if impacts is None or not impacts.includes(event):
             incident = Incident(new_id(onset), event.kind, onset, event.reason)
-            impacts = self._impacts = Impacts(self._raise(incident, now))
+            self._raise(incident, now)
+            impacts = self._impacts = Impacts(incident)
         if impacts.add(event):
-            self._tell_again(impacts.incident, Topic.UPDATE, now)
-        self._changed(impacts.incident)
+            self._tell(impacts.incident, Topic.UPDATE, now)
+        self.changed(impacts.incident)
+        return impacts.incident
 
-    def on_sighting(self, sighting: Sighting, now: Moment) -> None:
-        self.sighting = sighting
-        for incident in self.incidents.values():
+    def raise_by_hand(self, kind: str, now: Moment) -> Incident:
+        """An SOS, a fire or a drill. Pressing again soon after changes nothing."""
+        for incident in self.followed:
+            if incident.kind == kind and now.mono - self._began[incident.id] < REPEAT_PRESS_S:
+                return incident
+        incident = Incident(new_id(now, kind), kind, now, "raised by hand", test=kind == "drill")
+        self._raise(incident, now)
+        return incident
+
+    def recall_position(self, saved: Sighting) -> None:
+        """Falls back on the fix that the last run saved."""
+        self.sighting = self.sighting or saved
+        for incident in self.followed:
+            incident.site = incident.site or saved
+
+    def on_sighting(self, sighting: Sighting) -> None:
+        self.sighting, now = sighting, sighting.at
+        most = self.settings.alert.position_updates
+        for incident in self.followed:
             if (at := incident.at.corrected(now)) is not incident.at:
                 incident.at = at
-                self._changed(incident)
+                self.changed(incident)
+            if incident.kind != "drill" and positions.follow(incident, sighting, most):
+                self._tell(incident, Topic.POSITION, now)
+                self.changed(incident)
 
     def cancel(self, now: Moment) -> bool:
         """Withdraws every open alert, with an all-clear to each person who may have had it."""
-        cleared: set[str] = set()
-        standing = self._standing()
+        cleared: set[tuple[str, str]] = set()
+        standing = [incident for incident in self.incidents.values() if not incident.cancelled]
         for incident in reversed(standing):
-            incident.cancelled = True
+            incident.cancelled, incident.calling, incident.followed = True, False, False
             self._move(incident, "cancelled")
             for message in self.outbox.about(incident):
                 if message.progress is Progress.QUEUED:
                     self.outbox.advance(message, Progress.DROPPED)
-                if message.may_have_arrived and message.to not in cleared:
-                    cleared.add(message.to)
-                    self.outbox.add(Topic.ALL_CLEAR, message.to, now, incident)
-            self._changed(incident)
+                whom = message.channel, message.to or incident.id  # a link hears of each incident
+                if message.may_have_arrived and whom not in cleared:
+                    cleared.add(whom)
+                    self.outbox.add(
+                        Topic.ALL_CLEAR, message.to, now, about=incident, channel=message.channel
+                    )
+            self.changed(incident)
         return bool(standing)
 
+    def acknowledge(self, number: str, written: Moment) -> bool:
+        """Help is coming. It counts only for incidents that the sender can have known of."""
+        counted = False
+        for incident in self.followed:
+            told = [m for m in self.outbox.about(incident, SMS) if m.may_have_arrived]
+            own = [message for message in told if message.to == number]
+            if (own if number in self.settings.numbers else told) and (
+                written.since(incident.at) or 0
+            ) >= 0:
+                incident.acknowledged_by, incident.calling, counted = number, False, True
+                self.changed(incident)
+                for message in own:
+                    if message.progress is not Progress.QUEUED:
+                        self.outbox.advance(message, Progress.ACKNOWLEDGED)
+        return counted
+
     def next_text(self, now: Moment) -> Message | None:
-        """The message to send now, with its text brought up to date."""
+        """The SMS to send now, with its text brought up to date."""
         message = self.outbox.next(now)
         if message and message.incident_id and not message.references:
             incident = self.incidents[message.incident_id]
-            message.text = texts.compose(message, incident, self.settings, now, test=self.test)
+            mark = "TEST " if self.test or incident.test else ""
+            message.text = texts.compose(
+                message, incident, self.settings, now, self.subscriber, mark
+            )
         return message
 
-    def on_sent(self, message: Message) -> None:
-        self.outbox.advance(message, Progress.SENT)
-        if incident := self.incidents.get(message.incident_id or ""):
+    def say(self, topic: Topic, to: str, text: str, now: Moment) -> None:
+        """Queues an SMS that is not about an incident."""
+        marked = f"TEST {text}" if self.test and not text.startswith("TEST") else text
+        self.outbox.add(topic, to, now, text=marked)
+
+    def on_sent(self, message: Message, now: Moment) -> None:
+        self.outbox.sent(message, now)
+        incident = self.incidents.get(message.incident_id or "")
+        if incident and message.channel == SMS and incident.told_at is None:
+            incident.told_at = now
+            self.changed(incident)
             self._move(incident, "accepted")
 
     def tick(self, now: Moment) -> None:
+        self.outbox.expire(now)
         for incident in list(self.incidents.values()):
-            messages = self.outbox.about(incident)
-            waiting = [m for m in messages if m.progress is Progress.QUEUED]
-            if self._countdown_left(incident, now) <= 0 and all(m.attempts for m in waiting):
+            waiting = [m for m in self.outbox.about(incident) if m.progress is Progress.QUEUED]
+            all_tried = all(m.attempts or m.resends for m in waiting if m.channel == SMS)
+            if all_tried and not self.countdown_left(incident, now):
                 self._move(incident, "settled")
-            if not waiting and now.mono - self._began[incident.id] > FOLLOW_UP_S:
-                self._close(incident, messages)
+            if incident.calling and self._is_long_past(incident.at, incident, now):
+                incident.calling = False
+                self.changed(incident)
+            # The hour of follow-up starts when somebody has been told.
+            start = incident.told_at or (None if waiting else incident.at)
+            if incident.followed and start and self._is_long_past(start, incident, now):
+                incident.followed = False
+                self.changed(incident)
+            if not (incident.followed or waiting):
+                self.close(incident)
 
-    def _standing(self) -> list[Incident]:
-        return [incident for incident in self.incidents.values() if not incident.cancelled]
+    def close(self, incident: Incident) -> None:
+        for message in self.outbox.about(incident):
+            if message.progress is Progress.QUEUED:
+                message.progress = Progress.DROPPED
+            self.outbox.retire(message)
+        incident.open = incident.followed = incident.calling = False
+        incident.state = State.MONITORING
+        self.incidents.pop(incident.id, None)
+        self._began.pop(incident.id, None)
+        self.changed(incident)
 
-    def _countdown_left(self, incident: Incident, now: Moment) -> float:
-        length = max(self.settings.alert.countdown_s, self.settings.alert.sms_delay_s)
-        return self._began[incident.id] + length - now.mono
+    def _is_long_past(self, moment: Moment, incident: Incident, now: Moment) -> bool:
+        elapsed = now.since(moment)
+        return (now.mono - self._began[incident.id] if elapsed is None else elapsed) > FOLLOW_UP_S
 
-    def _raise(self, incident: Incident, now: Moment) -> Incident:
-        incident.site, incident.test = self.sighting, self.test
+    def _raise(self, incident: Incident, now: Moment) -> None:
+        calls = self.settings.calls
+        incident.site = incident.latest = self.sighting
+        incident.test |= self.test
+        incident.calling = bool(calls.numbers) or (calls.emergency and not incident.test)
         self.incidents[incident.id] = incident
         self._began[incident.id] = now.mono
-        for number in self.settings.numbers:
-            self.outbox.add(Topic.ALERT, number, now, incident, self.settings.alert.sms_delay_s)
-        return incident
+        self.changed(incident)
+        self._tell(incident, Topic.ALERT, now)
 
-    def _tell_again(self, incident: Incident, topic: Topic, now: Moment) -> None:
-        """Skips those whose earlier text is not written yet, since it will have the news."""
-        unwritten = {
-            message.to
-            for message in self.outbox.about(incident)
-            if message.progress is Progress.QUEUED and not message.may_have_arrived
-        }
-        for number in self.settings.numbers:
-            if number not in unwritten:
-                self.outbox.add(topic, number, now, incident)
+    def _tell(self, incident: Incident, topic: Topic, now: Moment) -> None:
+        """Skips those whose earlier message is not written yet, since it will have the news."""
+        has_moved = topic is Topic.POSITION and incident.latest != incident.site
+        carriers = {topic} if has_moved else {topic, Topic.ALERT}
+        earlier = self.outbox.about(incident)
+        served = {(m.channel, m.to) for m in earlier if m.is_unwritten and m.topic in carriers}
+        recipients = [(SMS, number) for number in self.settings.numbers]
+        recipients += [(link, "") for link in self._links if incident.kind != "drill"]
+        window_s = 0.0 if incident.kind in BY_HAND else self.settings.alert.sms_delay_s
+        delay_s = self._began[incident.id] + window_s - now.mono
+        for channel, to in recipients:
+            if (channel, to) not in served:
+                self.outbox.add(topic, to, now, about=incident, channel=channel, delay_s=delay_s)
 
     def _move(self, incident: Incident, trigger: str) -> None:
         if state := _TRANSITIONS.get((incident.state, trigger)):
             incident.state = state
-            self._changed(incident)
-
-    def _close(self, incident: Incident, messages: list[Message]) -> None:
-        for message in messages:
-            self.outbox.retire(message)
-        incident.open = False
-        del self.incidents[incident.id], self._began[incident.id]
-        self._changed(incident)
-
-    def _changed(self, record: Incident | Message) -> None:
-        self._changes[record.id] = record
+            self.changed(incident)

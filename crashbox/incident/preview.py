@@ -13,12 +13,12 @@ _FIX = Fix(38.88946, -77.03524, _NOW.utc, 54.0, 90.0, 0.9, 9)
 def sample_alerts(settings: Settings, *, directed: bool) -> list[tuple[Contact, str]]:
     """Runs a made-up crash through the real machine."""
     machine = Machine(settings)
-    machine.on_sighting(Sighting(_FIX, _NOW), _NOW)
+    machine.on_sighting(Sighting(_FIX, _NOW))
     direction: Side | None = "front" if directed else None
     crash = Event(0, 0, "crash", True, 16, 0, 38, "", clipped=True, direction=direction)
     machine.on_event(crash, _NOW, _NOW)
     texts = {}
     while message := machine.next_text(_NOW.shifted(settings.alert.sms_delay_s)):
         texts[message.to] = message.text
-        machine.on_sent(message)
+        machine.on_sent(message, _NOW)
     return [(contact, texts[contact.number]) for contact in settings.contacts]

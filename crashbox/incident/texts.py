@@ -1,93 +1,87 @@
-"""The words of each SMS."""
+"""The text of a message about an incident, in the form that its contact asked for."""
 
-import time
+from dataclasses import dataclass, field
 
 from crashbox.clock import Moment
 from crashbox.config.settings import Settings
-from crashbox.formats import gsm7
-from crashbox.formats.pdu import count_parts
+from crashbox.formats import aml
+from crashbox.incident import phrases
 from crashbox.incident.records import Incident, Message, Topic
-from crashbox.position import Fix, Sighting
+from crashbox.position import Cell, Sighting
 
-SEVERE_KMH = 25.0
-STALE_FIX_S = 10.0
-LATE_S = 120.0
 
-_HEADLINES = {"crash": "CRASH", "fall": "HARD FALL", "rollover": "ROLLOVER"}
+@dataclass(frozen=True)
+class Subscriber:
+    """What the modem knows of itself and its network."""
+
+    cell: Cell = field(default_factory=Cell)
+    imsi: str = ""
+    imei: str = ""
 
 
 def compose(
-    message: Message, incident: Incident, settings: Settings, now: Moment, *, test: bool
+    message: Message,
+    incident: Incident,
+    settings: Settings,
+    now: Moment,
+    own: Subscriber,
+    mark: str,
 ) -> str:
-    headline = what_happened(incident)
-    details = [severity(incident), when(incident.at, now), where(incident.site, incident.at)]
-    if message.topic is Topic.UPDATE:
-        headline = f"UPDATE, {headline}"
-    elif message.topic is Topic.ALL_CLEAR:
-        headline = "ALL CLEAR"
-        details = [f"The alert of {date(incident.at.corrected(now))} was cancelled in the car."]
-    return fit("TEST " * (test or incident.test) + headline, vehicle(settings), details)
+    """`mark` starts the text, and is empty unless this is a test."""
+    name = phrases.vehicle(settings)
+    if message.topic is Topic.ALL_CLEAR:
+        cancelled = (
+            f"The alert of {phrases.date(incident.at.corrected(now))} was cancelled in the car"
+        )
+        return phrases.fit(f"{mark}ALL CLEAR", name, cancelled)
+    is_position = message.topic is Topic.POSITION
+    sighting = incident.latest if is_position else incident.site
+    contact = next((known for known in settings.contacts if known.number == message.to), None)
+    if contact and contact.format == "aml":
+        return mark + _aml(sighting, now, own)
+    words = _words(message.topic, incident, sighting, now, own.cell)
+    if contact and contact.template:
+        return mark + _from_template(
+            contact.template, words | {"vehicle": name}, sighting, incident
+        )
+    detail = _movement(incident) if is_position else words["severity"]
+    return phrases.fit(
+        mark + words["what"], name, detail, words["time"], words["link"], spare=detail
+    )
 
 
-def fit(headline: str, name: str, details: list[str]) -> str:
-    """Joins the parts, shortening the vehicle's name if that brings the text into one SMS."""
-
-    def joined(shown: str) -> str:
-        return ". ".join(filter(None, [f"{headline}: {shown}" if shown else headline, *details]))
-
-    if not gsm7.can_encode(name):
-        return joined(name)  # another script needs several parts anyway
-    shorter = (joined(name[:length].rstrip()) for length in range(len(name), 0, -1))
-    return next((text for text in shorter if count_parts(text) == 1), joined(name))
-
-
-def vehicle(settings: Settings) -> str:
-    return settings.vehicle.name or settings.vehicle.vin
-
-
-def what_happened(incident: Incident) -> str:
-    headline = _HEADLINES[incident.kind]
-    if incident.rolled and incident.impacts:
-        return "CRASH and ROLLOVER"
-    return f"SEVERE {headline}" if incident.delta_v_kmh >= SEVERE_KMH else headline
+def _words(
+    topic: Topic, incident: Incident, sighting: Sighting | None, now: Moment, cell: Cell
+) -> dict[str, str]:
+    lead = {Topic.UPDATE: "UPDATE, ", Topic.POSITION: "POSITION after "}.get(topic, "")
+    seen_from = sighting.at if sighting and topic is Topic.POSITION else incident.at
+    return {
+        "what": lead + phrases.what_happened(incident),
+        "severity": phrases.severity(incident),
+        "time": phrases.when(incident.at, now),
+        "link": phrases.where(sighting, seen_from, cell),
+        "lat": f"{sighting.fix.lat:.5f}" if sighting else "?",
+        "lon": f"{sighting.fix.lon:.5f}" if sighting else "?",
+    }
 
 
-def severity(incident: Incident) -> str:
-    if not incident.impacts:
+def _from_template(
+    template: str, words: dict[str, str], sighting: Sighting | None, incident: Incident
+) -> str:
+    """No template can leave the position out, or pass off an old one as fresh."""
+    has_numbers = "{lat}" in template and "{lon}" in template
+    if "{link}" not in template and not (has_numbers and phrases.is_fresh(sighting, incident.at)):
+        template += " {link}"
+    return template.format_map(words)
+
+
+def _movement(incident: Incident) -> str:
+    site, latest = incident.site, incident.latest
+    if site is None or latest is None or site == latest:
         return ""
-    impact = f"{incident.direction.capitalize()} impact" if incident.direction else "Impact"
-    return f"{impact} {'at least ' * incident.at_least}{incident.delta_v_kmh:.0f} km/h"
+    return f"Moved {phrases.distance(site.fix.metres_to(latest.fix))}"
 
 
-def date(at: Moment) -> str:
-    utc = time.strftime("%d %b %H:%M UTC", time.gmtime(at.utc))
-    return utc if at.sure else f"{utc} (box clock)"
-
-
-def when(at: Moment, now: Moment) -> str:
-    """The time, with a warning if the text is going out long after it."""
-    elapsed, dated = now.since(at), date(at.corrected(now))
-    if elapsed is None:
-        return f"{dated}, sent late"
-    return f"{dated}, {duration(elapsed)} ago" if elapsed > LATE_S else dated
-
-
-def where(sighting: Sighting | None, at: Moment) -> str:
-    """A map link, with the fix's age if it was stale at that moment."""
-    if sighting is None:
-        return "no GPS fix"
-    link, age = map_link(sighting.fix), at.since(sighting.at)
-    if age is None:  # from before a restart, and the box has not learnt the time since
-        return f"{link} (old fix, age unknown)"
-    return f"{link} (fix {duration(age)} old)" if age > STALE_FIX_S else link
-
-
-def map_link(fix: Fix) -> str:
-    return f"https://maps.google.com/?q={fix.lat:.5f},{fix.lon:.5f}"
-
-
-def duration(seconds: float) -> str:
-    for unit, length in ("days", 86_400), ("h", 3600), ("min", 60):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds:.0f} s"
+def _aml(sighting: Sighting | None, now: Moment, own: Subscriber) -> str:
+    fix, utc = (sighting.fix, sighting.at.corrected(now).utc) if sighting else (None, now.utc)
+    return aml.encode(fix, utc, imsi=own.imsi, imei=own.imei, mcc=own.cell.mcc, mnc=own.cell.mnc)

@@ -3,12 +3,13 @@
 import asyncio
 import logging
 from dataclasses import replace
+from pathlib import Path
 
 from crashbox.daemon.app import Daemon
 from crashbox.daemon.host import Host
 from crashbox.detection.samples import Samples
 from crashbox.errors import InputError
-from crashbox.lab.traces.reader import Trace
+from crashbox.lab.traces.reader import open_trace
 from crashbox.sim.i2c import I2cBus
 from crashbox.sim.mpu6050 import Mpu6050Emulator
 
@@ -18,8 +19,8 @@ MAX_SAMPLES = 5_000_000
 
 
 class TracePlayer:
-    def __init__(self, trace: Trace, address: int) -> None:
-        blocks = []
+    def __init__(self, path: Path, address: int) -> None:
+        trace, blocks = open_trace(path), []
         for block in trace.blocks():
             blocks.append(block.samples)
             if trace.samples > MAX_SAMPLES:

@@ -38,8 +38,7 @@ class Rehearsal:
 
     def on_fix(self, t: float, fix: Fix) -> None:
         self._run_until(t)
-        now = self._start.shifted(t)
-        self._machine.on_sighting(Sighting(fix, now), now)
+        self._machine.on_sighting(Sighting(fix, self._start.shifted(t)))
         self._act()
 
     def on_event(self, event: Event) -> None:
@@ -63,7 +62,7 @@ class Rehearsal:
         self._note_state()
         while message := machine.next_text(now):
             self.sms.append(Sms(round(self._t, 3), message.to, message.text))
-            machine.on_sent(message)
+            machine.on_sent(message, now)
             self._note_state()
         machine.tick(now)
         machine.take_changes()

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from crashbox.config.calibration import Calibration
 from crashbox.config.loader import load_settings
-from crashbox.config.settings import SensorSettings, Settings
+from crashbox.config.settings import CallSettings, SensorSettings, Settings
 from crashbox.daemon.app import Daemon
 from crashbox.daemon.host import Host
+from crashbox.daemon.setup import Setup
 from crashbox.sim.rig import Rig
 
 EXAMPLE_SETTINGS = ("contacts=+12025550143", "vehicle.name=Blue hatchback")
@@ -33,9 +34,10 @@ class VirtualBox:
         harmless = {key: getattr(settings, key) for key in ("vehicle", "detection", "alert")}
         sensor = SensorSettings(rate_hz=settings.sensor.rate_hz)
         contacts = settings.contacts or self.settings.contacts
-        self.settings = self.settings.model_copy(
-            update=harmless | {"sensor": sensor, "contacts": contacts}
-        )
+        calls = CallSettings(numbers=settings.calls.numbers or (contacts[0].number,))
+        self.rig.modem.network.answering.update(calls.numbers)
+        own = {"sensor": sensor, "contacts": contacts, "calls": calls}
+        self.settings = self.settings.model_copy(update=harmless | own)
 
     def host(self) -> Host:
         rig = self.rig
@@ -44,7 +46,7 @@ class VirtualBox:
 
     def power_on(self) -> None:
         self._boots += 1
-        self.daemon = Daemon(self.settings, self.calibration, self.host())
+        self.daemon = Daemon(Setup(self.settings, self.calibration), self.host())
         self._running = asyncio.create_task(self.daemon.run())
 
     async def cut_power(self) -> None:

@@ -1,9 +1,10 @@
 """Every part of a box, emulated."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gpiozero.pins.mock import MockFactory
+from gpiozero.pins.mock import MockFactory, MockPin
 
 from crashbox.sim.gps import GpsEmulator
 from crashbox.sim.i2c import I2cBus
@@ -11,7 +12,27 @@ from crashbox.sim.modem import ModemEmulator
 from crashbox.sim.mpu6050 import Mpu6050Emulator
 from crashbox.sim.timewarp import SimulatedClock, loop_clock
 
-PANEL_PINS = {"led": 17, "buzzer": 27, "cancel_button": 22}
+PANEL_PINS = {
+    "led": 17,
+    "buzzer": 27,
+    "cancel_button": 22,
+    "sos_button": 23,
+    "fire_button": 24,
+    "help_led": 25,
+}
+MODEM_PINS = {"reset_pin": 5, "power_key_pin": 6}
+
+
+class _WiredPin(MockPin):  # type: ignore[misc]
+    """A mock pin with a wire to one of the modem's inputs, which has a pull-up."""
+
+    def __init__(self, factory: MockFactory, info: Any, to: Callable[[bool], None]) -> None:
+        self._to = to
+        super().__init__(factory, info)
+
+    def _change_state(self, value: bool) -> bool:
+        self._to(bool(value) or self._function != "output")
+        return bool(super()._change_state(value))
 
 
 class Rig:
@@ -26,6 +47,8 @@ class Rig:
         self.modem = ModemEmulator(folder / "modem", **modem_options)
         self.pins = MockFactory()
         self.pins.reset()  # mock pins are shared by all factories
+        self.pins.pin(MODEM_PINS["reset_pin"], _WiredPin, to=self.modem.reset_pin)
+        self.pins.pin(MODEM_PINS["power_key_pin"], _WiredPin, to=self.modem.power_key)
         self.root = folder / "root"  # the few files of /proc and /sys that crashbox reads
         self._show("proc/cmdline", "console=tty1 rootwait")
         self._show("sys/class/hwmon/hwmon1/name", "rpi_volt")
@@ -34,6 +57,7 @@ class Rig:
             f"gps.port={folder / 'gps'}",
             f"modem.port={folder / 'modem'}",
             *(f"panel.{part}={pin}" for part, pin in PANEL_PINS.items()),
+            *(f"modem.{line}={pin}" for line, pin in MODEM_PINS.items()),
         ]
 
     def pin(self, part: str) -> Any:

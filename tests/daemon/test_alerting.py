@@ -1,9 +1,11 @@
 """From the I2C bus to the network, on simulated time."""
 
+import re
 from asyncio import get_running_loop, sleep
 
 import pytest
 
+from crashbox.detection.samples import Samples
 from crashbox.formats.pdu import count_parts
 from crashbox.lab.traces.reader import open_trace
 from crashbox.sim import scenarios
@@ -46,8 +48,8 @@ async def test_the_papers_table(tmp_path, profile, rate_hz, peak_g, texts):
 )
 async def test_a_real_pulse_is_on_its_way_within_half_a_second(tmp_path, file):
     async with running_box(tmp_path, "sensor.rate_hz=500") as box:
-        [block] = open_trace(DATA / "traces" / file).blocks()
-        box.rig.sensor.play(block.samples)
+        blocks = open_trace(DATA / "traces" / file).blocks()
+        box.rig.sensor.play(Samples.join([block.samples for block in blocks]))
         onset = get_running_loop().time() + 4.0
         await sleep(15)
         [(issued, _)] = box.commands("AT+CMGS")
@@ -87,13 +89,13 @@ async def test_an_unsent_alert_outlives_a_power_cut_and_says_when_it_happened(tm
         box.modem.set_registration(2)
         await box.crash(then=5)
         await box.restart()
-        await sleep(300)
+        await sleep(230)
         box.modem.set_registration(5)
         await sleep(15)
         await box.restart()
         await sleep(15)
         [text] = box.texts(about="CRASH")
-        assert f"00:00 UTC, 5 min ago. {LINK}" in text
+        assert f"00:00 UTC, 4 min ago. {LINK}" in text
 
 
 @pytest.mark.parametrize("fault", ["full", "read-only"])
@@ -109,7 +111,7 @@ async def test_a_failing_disk_costs_no_alert(tmp_path, fault):
 async def test_with_no_position_the_text_says_so(tmp_path):
     async with running_box(tmp_path, prepare=lambda box: setattr(box.rig.gps, "fix", None)) as box:
         await box.crash(then=5)
-        assert box.texts()[0].endswith("UTC (box clock). no GPS fix")
+        assert box.texts()[0].endswith("UTC (box clock). no GPS fix, cell 001-01-6699-15437")
 
 
 async def test_a_lost_fix_is_given_with_its_age_also_after_a_restart(tmp_path):
@@ -121,8 +123,8 @@ async def test_a_lost_fix_is_given_with_its_age_also_after_a_restart(tmp_path):
         await sleep(2)
         await box.crash(then=5)
         first, second = box.texts(about="CRASH")
-        assert first.endswith((f"{LINK} (fix 45 s old)", f"{LINK} (fix 46 s old)"))
-        assert second.endswith(f"{LINK} (old fix, age unknown)")
+        assert re.search(r"69.27974 \(fix 4[56] s old\), cell ", first)
+        assert f"{LINK} (fix age unknown), cell " in second
 
 
 async def test_time_comes_from_the_gps_whatever_the_system_clock_and_week_number_do(tmp_path):

@@ -61,3 +61,17 @@ async def test_missing_gpio_costs_no_alert(tmp_path):
         await box.crash(then=5)
         assert len(box.texts()) == 1
         assert "gpiochip" in box.faults["panel"]
+
+
+@pytest.mark.parametrize(("button", "headline"), [("sos_button", "SOS"), ("fire_button", "FIRE")])
+async def test_a_held_button_raises_one_incident_at_once_and_a_bump_none(
+    tmp_path, button, headline
+):
+    async with running_box(tmp_path, "alert.sms_delay_s=30") as box:
+        for _ in range(4):
+            await box.press(button, 0.4)
+        assert box.machine.incidents == {}
+        for _ in range(3):
+            await box.press(button, 2)
+        [text] = box.texts()
+        assert text.startswith(headline) and "maps.google.com" in text

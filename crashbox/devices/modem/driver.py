@@ -3,19 +3,30 @@
 import asyncio
 import contextlib
 import re
+from collections import deque
 
 from crashbox.config.settings import ModemSettings
 from crashbox.devices.modem.channel import ECHO, AtChannel, ModemError, Refused, Silent
+from crashbox.devices.modem.dialects import SIM800, dialect_of
 from crashbox.devices.modem.sim_card import SimCard
 from crashbox.devices.modem.status import ModemStatus
 from crashbox.devices.serial_line import PortError, SerialLine
 from crashbox.formats.pdu import EncodedPart
 
 SEND_S = 60.0
+LIST_S = 20.0
 GREETINGS = 6  # an autobauding modem may need several
 BAD_NUMBER_CODES = frozenset({1, 8, 10, 21, 28, 50})
 
-_RESTARTED = re.compile(r"RDY|\+CFUN:|\+CPIN:|(Call|SMS) Ready|(SMS|PB) DONE|.*POWER DOWN")
+_RESTARTED = re.compile(
+    r"RDY|\+CFUN:|\+CPIN:|(Call|SMS) Ready|(\+QIND: )?(SMS|PB) DONE|.*POWER DOWN"
+)
+_CALL_NEWS = re.compile(r"RING|\+CLIP|\+CLCC|NO CARRIER|NO ANSWER|BUSY|VOICE CALL|MISSED_CALL")
+_WISHES = (
+    "AT+CREG=2",  # report registration, with the cell
+    "AT+COPS=3,2",  # name the operator by number
+    "AT+CNMI=2,1,0,1,0",  # announce stored texts, and pass delivery reports straight on
+)
 
 
 class Modem:
@@ -27,7 +38,12 @@ class Modem:
         self._news = news
         self._channel: AtChannel | None = None
         self._configured = False
+        self.dialect = SIM800
         self.status = ModemStatus()
+        self.imei = self.imsi = ""
+        self.pdus: deque[str] = deque(maxlen=200)  # delivery reports, as they come
+        self.has_mail = True
+        self.has_call_news = False
 
     @property
     def ready(self) -> bool:
@@ -41,16 +57,23 @@ class Modem:
 
     async def start(self) -> None:
         """Brings the modem from any state to ready, or raises ModemError."""
-        self._configured = False
+        self._configured = self.status.registered = False
         self._open()
         await self._greet()
         await self.at.ask("ATE0")
         await self.prefer("AT+CMEE=1")
+        if not self.status.model:
+            self.status.model = await self._identity("AT+CGMM", r"\S.*")
+            self.imei = await self._identity("AT+CGSN", r"\d{14,17}")
+            self.dialect = dialect_of(self.status.model)
+        if re.search(r"\+CFUN: *[04]", " ".join(await self.prefer("AT+CFUN?"))):
+            await self.at.ask("AT+CFUN=1", within=10)  # flight mode is kept in flash
         await self._sim.unlock(self.at)
         await self.at.ask("AT+CMGF=0")
-        self._configured = True  # from here on, any sign of a restart clears it again
-        await self.prefer("AT+CREG=2")
-        self.status.model = self.status.model or "".join((await self.prefer("AT+CGMM"))[-1:])
+        self._configured = self.has_mail = True  # from here on, any sign of a restart undoes it
+        for wish in (*_WISHES, *self.dialect.setup):
+            await self.prefer(wish)
+        self.imsi = self.imsi or await self._identity("AT+CIMI", r"\d{6,15}")
         await self.refresh()
 
     def distrust(self) -> None:
@@ -63,7 +86,7 @@ class Modem:
         self._channel = None
 
     async def refresh(self) -> None:
-        for question in "AT+CREG?", "AT+CSQ", "AT+CBC":
+        for question in (*self.dialect.registration, "AT+COPS?", "AT+CSQ", "AT+CBC"):
             for line in await self.prefer(question):
                 self.status.take(line)
 
@@ -72,6 +95,20 @@ class Modem:
         result = await self.at.submit(f"AT+CMGS={part.length}", part.hex, "+CMGS:", SEND_S)
         reference = re.search(r"\d+", result)
         return int(reference[0]) if reference else -1
+
+    async def stored_texts(self) -> list[tuple[int, str]]:
+        """The place and PDU of everything in the inbox."""
+        self.has_mail = False
+        listing = "\n".join(await self.prefer("AT+CMGL=4", LIST_S))
+        found = re.findall(r"^\+CMGL: *(\d+).*(?:\n([0-9A-Fa-f]+)$)?", listing, re.MULTILINE)
+        return [(int(place), pdu) for place, pdu in found]
+
+    async def prefer(self, command: str, within: float = 5.0) -> list[str]:
+        """Runs a command that an alert can do without."""
+        try:
+            return await self.at.ask(command, within)
+        except Refused:
+            return []
 
     def _open(self) -> None:
         if self._channel is None or self._channel.lost:
@@ -90,16 +127,19 @@ class Modem:
             self.at.abandon_input()  # it may be waiting for the body of a text
         await self.at.ask("AT")
 
-    async def prefer(self, command: str) -> list[str]:
-        """Runs a command that an alert can do without."""
-        try:
-            return await self.at.ask(command)
-        except Refused:
-            return []
+    async def _identity(self, question: str, pattern: str) -> str:
+        lines = reversed(await self.prefer(question))
+        return next((line for line in lines if re.fullmatch(pattern, line)), "")
 
     def _on_notice(self, line: str, pdu: str) -> None:
-        if line == ECHO or _RESTARTED.match(line):  # after a silent restart, echo is back on
+        if pdu:
+            self.pdus.append(pdu)
+        elif line == ECHO or _RESTARTED.match(line):  # after a silent restart, echo is back on
             self._configured = False
+        elif line.startswith("+CMTI"):  # its index may be nonsense, so the inbox is listed
+            self.has_mail = True
+        elif _CALL_NEWS.match(line):
+            self.has_call_news = True
         elif not self.status.take(line):
             self.status.stray_lines += 1
         self._news.set()

@@ -25,7 +25,7 @@ class SimCard:
         self, pin: str, recall: Callable[[], object], remember: Callable[[str], None]
     ) -> None:
         self._pin = pin
-        self._mark = _mark(pin)
+        self._mark = pin_mark(pin)
         self._recall = recall
         self._rejected_now = False
         self._remember = remember
@@ -33,7 +33,7 @@ class SimCard:
     @classmethod
     def cautious(cls, pin: str) -> "SimCard":
         """For a command with no memory of earlier tries: it tries only while all are left."""
-        return cls(pin, lambda: _mark(pin), lambda _: None)
+        return cls(pin, lambda: pin_mark(pin), lambda _: None)
 
     async def unlock(self, at: AtChannel) -> None:
         try:
@@ -67,7 +67,7 @@ class SimCard:
             raise PinError("the SIM rejected modem.pin; it will not be tried again") from None
 
 
-def _mark(pin: str) -> str:
+def pin_mark(pin: str) -> str:
     return hashlib.sha256(pin.encode()).hexdigest()[:2]  # too short to reveal the PIN
 
 

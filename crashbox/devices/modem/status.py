@@ -1,15 +1,22 @@
 """What the modem says about itself and its network."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from crashbox.position import Cell
 
 GOOD_SUPPLY_V = (3.5, 4.3)  # outside this it warns, and 0.1 V further it switches itself off
 
 # The unsolicited form lacks the first number. A one-digit second field can only be the status.
-_REGISTRATION = re.compile(r"\+CREG: *(?:\d, *)?(\d\d?)(?:,|$)")
+_REGISTRATION = re.compile(
+    r"\+(?P<kind>CE?REG): *(?:\d, *)?(?P<code>\d\d?)(?=,|$)"
+    r'(?:, *"?(?P<area>[0-9A-F]+)"?, *"?(?P<cell>[0-9A-F]+))?',
+    re.IGNORECASE,
+)
+_OPERATOR = re.compile(r'\+COPS: *\d,2,"(\d{3})(\d{2,3})"')
 _SIGNAL = re.compile(r"\+CSQ: *(\d+)")
 _SUPPLY = re.compile(r"\+CBC: *(?:\d+,\d+,)?(\d+(?:\.\d+)?)")
-_REGISTERED = {1: "home", 5: "roaming"}
+_REGISTERED = {1: "home", 5: "roaming", 6: "SMS only", 7: "roaming, SMS only"}
 _UNREGISTERED = {0: "not searching", 2: "searching", 3: "denied"}
 _BEST_RSSI = 31
 
@@ -22,14 +29,41 @@ class ModemStatus:
     signal_dbm: int | None = None
     supply_v: float | None = None
     stray_lines: int = 0
+    mcc: str = ""
+    mnc: str = ""
+    area: int | None = None
+    cell_id: int | None = None
+    registrations: dict[str, int] = field(default_factory=dict)  # 2G and LTE report apart
+
+    @property
+    def cell(self) -> Cell:
+        return Cell(self.mcc, self.mnc, self.area, self.cell_id)
+
+    @property
+    def supply_fault(self) -> str | None:
+        low, high = GOOD_SUPPLY_V
+        return (
+            None
+            if self.supply_v is None or low < self.supply_v < high
+            else f"{self.supply_v:.2f} V"
+        )
 
     def take(self, line: str) -> bool:
         """Learns from a reply or an unsolicited line, and says whether it knew the line."""
         if found := _REGISTRATION.match(line):
-            self.registered = int(found[1]) in _REGISTERED
-            self.network = (_REGISTERED | _UNREGISTERED).get(int(found[1]), "unknown")
+            self._register(found)
+        elif found := _OPERATOR.match(line):
+            self.mcc, self.mnc = found.groups()
         elif found := _SIGNAL.match(line):
             self.signal_dbm = 2 * int(found[1]) - 114 if int(found[1]) <= _BEST_RSSI else None
         elif found := _SUPPLY.match(line):
             self.supply_v = float(found[1]) if "." in found[1] else int(found[1]) / 1000
         return found is not None
+
+    def _register(self, found: re.Match[str]) -> None:
+        self.registrations[found["kind"]] = code = int(found["code"])
+        code = next((c for c in self.registrations.values() if c in _REGISTERED), code)
+        self.registered = code in _REGISTERED
+        self.network = (_REGISTERED | _UNREGISTERED).get(code, "unknown")
+        if found["cell"]:
+            self.area, self.cell_id = int(found["area"], 16), int(found["cell"], 16)

@@ -26,6 +26,8 @@ async def check_gps(parts: Parts, daemon: Json | None) -> list[Finding]:
     if daemon:
         return _through(daemon)
     gps = parts.settings.gps
+    if gps.in_modem:
+        return [Finding("GPS", "skip", "it is inside the modem; start the daemon to check it")]
     try:
         data = await _listen(gps.port, gps.baud)
         parser = NmeaParser()

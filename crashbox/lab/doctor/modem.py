@@ -9,7 +9,7 @@ from crashbox.daemon.control import Json
 from crashbox.devices.modem.channel import ModemError, Refused, Silent
 from crashbox.devices.modem.driver import Modem
 from crashbox.devices.modem.sim_card import PinError, SimCard
-from crashbox.devices.modem.status import GOOD_SUPPLY_V, ModemStatus
+from crashbox.devices.modem.status import ModemStatus
 from crashbox.formats.pdu import encode_submit
 from crashbox.lab.doctor.finding import Finding, judged
 from crashbox.lab.doctor.ports import port_remedy
@@ -26,7 +26,9 @@ async def check_modem(parts: Parts, daemon: Json | None, text_to: str | None) ->
     if daemon:
         fault = daemon["faults"].get("modem")
         findings = [_failure(fault)] if fault else list(_figures(ModemStatus(**daemon["modem"])))
-        return findings + [Finding("SMS", "skip", "the daemon has the modem")] * bool(text_to)
+        return findings + [
+            Finding("SMS", "skip", "the daemon has the modem; use `crashbox drill`")
+        ] * bool(text_to)
     settings = parts.settings.modem
     with contextlib.closing(
         Modem(settings, SimCard.cautious(settings.pin), asyncio.Event())
@@ -83,10 +85,7 @@ def _figures(status: ModemStatus) -> Iterator[Finding]:
             "signal", status.signal_dbm > WEAK_DBM, f"{status.signal_dbm} dBm", remedy, "warn"
         )
     if status.supply_v is not None:
-        low, high = GOOD_SUPPLY_V
-        yield judged(
-            "modem supply", low < status.supply_v < high, f"{status.supply_v:.2f} V", _POWER
-        )
+        yield judged("modem supply", not status.supply_fault, f"{status.supply_v:.2f} V", _POWER)
 
 
 async def _message_centre(modem: Modem) -> Finding:

@@ -15,7 +15,7 @@ LEAST_FREE_MB = 100
 
 
 def check_gpio(parts: Parts, daemon: Json | None) -> Finding:
-    wired = {part: pin for part, pin in parts.settings.panel if pin is not None}
+    wired = [pin for _, pin in parts.settings.panel if pin is not None]
     if not wired:
         return Finding("GPIO", "skip", "no panel in the settings")
     remedy = "Install apt's python3-lgpio, join the gpio group, and run from a writable folder."
@@ -23,9 +23,7 @@ def check_gpio(parts: Parts, daemon: Json | None) -> Finding:
         fault = daemon["faults"].get("panel")
         return judged("GPIO", not fault, fault or "held by the daemon", remedy)
     pins = Pins(parts.host.pin_factory)
-    opened = {
-        part: (pins.button if "button" in part else pins.output)(pin) for part, pin in wired.items()
-    }
+    opened = pins.open_panel(parts.settings.panel)
     held = [part for part, device in opened.items() if device and "button" in part and device.value]
     figure = pins.fault or f"{len(wired)} pins through {pins.library}"
     pins.close()

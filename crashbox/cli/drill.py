@@ -1,0 +1,122 @@
+import contextlib
+import csv
+import statistics
+from pathlib import Path
+
+import click
+
+from crashbox.cli.devices import simulate_option, with_parts
+from crashbox.cli.options import FILE, settings_options
+from crashbox.config.loader import SettingsSource, nobody_to_tell
+from crashbox.daemon.control import Json
+from crashbox.errors import InputError
+from crashbox.lab.drill import run_drills
+from crashbox.lab.parts import Parts
+
+_COLUMNS = {
+    "drill": "drill",
+    "to": "to".ljust(14),
+    "progress": "progress".ljust(13),
+    "send_s": "sent s",
+    "delivery_s": "delivered s",
+    "call_setup_s": "call s",
+    "satellites": "sats",
+    "hdop": "HDOP",
+}
+_TIMES = {"send_s": "to send", "delivery_s": "to delivery", "call_setup_s": "call set-up"}
+
+
+@click.command()
+@click.option(
+    "--count",
+    "-n",
+    type=click.IntRange(1, 1000),
+    default=1,
+    help="How many drills. Each costs one SMS a contact.",
+)
+@click.option(
+    "--call",
+    is_flag=True,
+    help="Also ring calls.numbers, after the countdown. Never an emergency number.",
+)
+@click.option(
+    "--wait",
+    "wait_s",
+    type=click.FloatRange(1, 3600),
+    default=90,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long each drill may take.",
+)
+@click.option(
+    "--pause",
+    "pause_s",
+    type=click.FloatRange(0, 86_400),
+    default=5,
+    show_default=True,
+    metavar="SECONDS",
+    help="Between drills.",
+)
+@click.option("--csv", "csv_path", type=FILE, help="Also write the rows to this new file.")
+@simulate_option
+@settings_options
+def drill(
+    source: SettingsSource,
+    count: int,
+    call: bool,
+    wait_s: float,
+    pause_s: float,
+    csv_path: Path | None,
+    simulate: bool,
+) -> None:
+    """Send test alerts to the contacts through the real path, and time them.
+
+    Every text starts with TEST. Exits with 1 unless the network accepted them all.
+    """
+    settings, rows = source.load(), []
+    if not simulate and (complaint := nobody_to_tell(settings)):
+        raise InputError(f"{source}: {complaint}")
+    if call and not (simulate or settings.calls.numbers):
+        raise InputError(f"{source}: --call needs calls.numbers")
+
+    with contextlib.ExitStack() as stack:
+        writer = None
+        if csv_path:  # opened first: no SMS should be paid for and its figures then lost
+            file = stack.enter_context(csv_path.open("x", buffering=1, newline=""))
+            writer = csv.DictWriter(file, [*_COLUMNS, "error"])
+            writer.writeheader()
+
+        async def drills(parts: Parts) -> None:
+            async for row in run_drills(parts, count, call=call, wait_s=wait_s, pause_s=pause_s):
+                rows.append(row)
+                click.echo(_table_row(row))
+                if writer:
+                    writer.writerow({key: _as_text(value) for key, value in row.items()})
+
+        click.echo("  ".join(_COLUMNS.values()))
+        with_parts(settings, simulate, drills)
+    _summarise(rows)
+    raise SystemExit(int(any(row["send_s"] is None for row in rows)))
+
+
+def _table_row(row: Json) -> str:
+    cells = ("-" if row[key] is None else str(row[key]) for key in _COLUMNS)
+    padded = (cell.ljust(len(head)) for cell, head in zip(cells, _COLUMNS.values(), strict=True))
+    return "  ".join([*padded, row["error"]]).rstrip()
+
+
+def _as_text(value: object) -> object:
+    """Or a spreadsheet would take a phone number, or +CMS ERROR, for a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("+-=@")) else value
+
+
+def _summarise(rows: list[Json]) -> None:
+    click.echo()
+    for label, key in ("Sent", "send_s"), ("Delivered", "delivery_s"):
+        done = sum(row[key] is not None for row in rows)
+        click.echo(f"{label}: {done} of {len(rows)} ({done / max(len(rows), 1):.0%})")
+    for key, label in _TIMES.items():
+        if times := [row[key] for row in rows if row[key] is not None]:
+            click.echo(
+                f"Time {label}: median {statistics.median(times):.1f} s, worst {max(times):.1f} s"
+            )

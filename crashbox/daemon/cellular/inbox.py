@@ -1,0 +1,96 @@
+"""Takes in delivery reports and commands, and keeps the SIM's inbox empty."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable
+
+from crashbox.daemon.core import Core
+from crashbox.devices.modem.driver import Modem
+from crashbox.formats.pdu import Deliver, PduError, StatusReport, decode
+from crashbox.incident.commands import Command, Gatekeeper, Ignored
+from crashbox.incident.records import Topic
+from crashbox.incident.reports import Report
+
+log = logging.getLogger(__name__)
+
+POLL_S = 60.0  # the notice of a new text can get lost
+CLOCK_SKEW_S = 30.0
+DISK_CHECK_S = 0.25
+
+
+class Inbox:
+    """Handles one text a turn, so that an alert never waits for a full inbox."""
+
+    def __init__(self, core: Core, modem: Modem) -> None:
+        self._core = core
+        self._modem = modem
+        self._gatekeeper = Gatekeeper()
+        self._stored: deque[tuple[int, str]] = deque()
+        self._listed_at = -math.inf
+        self._left_over: set[str] | None = None  # what the inbox held when the daemon started
+
+    def due(self) -> float:
+        if self._modem.pdus or self._stored:
+            return -math.inf
+        return self._listed_at + (1.0 if self._modem.has_mail else POLL_S)
+
+    async def run(self) -> None:
+        if self._modem.pdus:
+            await self._take(self._modem.pdus.popleft())
+        elif self._stored:
+            place, pdu = self._stored.popleft()
+            await self._modem.prefer(f"AT+CMGD={place}")
+            await self._take(pdu)
+        else:
+            self._listed_at = self._core.now().mono
+            self._stored.extend(await self._modem.stored_texts())
+            if self._left_over is None:
+                self._left_over = {pdu for _, pdu in self._stored}
+
+    async def _take(self, pdu: str) -> None:
+        core = self._core
+        try:
+            received = decode(pdu)
+        except PduError as error:
+            log.info("an unreadable text was dropped: %s", error)
+            return
+        if isinstance(received, StatusReport):
+            report = received.number, received.reference, received.status
+            if message := core.machine.outbox.on_report(*report, core.now()):
+                log.info("%s to %s: %s", message.topic, message.to, message.error or "delivered")
+        elif isinstance(received, Deliver) and (not received.concat or received.concat[2] == 1):
+            try:
+                await self._obey(self._admit(received, pdu), received.sent_utc)
+            except Ignored as why:
+                log.info("a text from %r was ignored: %s", received.number, why)
+        core.commit()
+
+    def _admit(self, text: Deliver, pdu: str) -> Command:
+        now = self._core.now()
+        if not now.sure and pdu in (self._left_over or ()) and abs(now.utc - text.sent_utc) > 120:
+            raise Ignored("it was left on the SIM, and its age cannot be told")
+        return self._gatekeeper.admit(
+            text.number, text.text, text.sent_utc, self._core.settings, now
+        )
+
+    async def _obey(self, command: Command, sent_utc: float) -> None:
+        core, status = self._core, self._modem.status
+        log.info("%s from %s", command.verb, command.sender)
+        now, counted = core.now(), False
+        if command.verb == "ACK":
+            age = max(0.0, now.utc - sent_utc - CLOCK_SKEW_S) if now.sure else 0.0
+            counted = core.machine.acknowledge(command.sender, now.shifted(-age))
+        if not command.may_reply:
+            raise Ignored("no reply, because the hour's replies are used up")
+        if command.verb == "TEST":  # only a write shows that the disk works
+            core.store.note("self_check", now.utc)
+            await core.store.flushed(DISK_CHECK_S)
+        report = Report(core.machine, core.health, now, status.signal_dbm, status.supply_v)
+        writers: dict[str, Callable[[], str]] = {
+            "STATUS": report.status,
+            "WHERE": report.position,
+            "TEST": report.self_check,
+            "ACK": lambda: report.acknowledgement(counted=counted),
+        }
+        core.machine.say(Topic.REPLY, command.sender, writers[command.verb](), now)

@@ -1,0 +1,71 @@
+"""Brings back a modem that does not answer, by ever stronger means."""
+
+import asyncio
+import contextlib
+import logging
+from typing import Any
+
+from crashbox.devices.modem.channel import ModemError
+from crashbox.devices.modem.driver import Modem
+
+log = logging.getLogger(__name__)
+
+RESET_PULSE_S = 0.2
+POWER_PULSE_S = 2.0  # toggles: long enough to switch it off, and to switch it on
+BOOT_S = 3.0
+PAUSE_S = 2.0
+
+
+class Recovery:
+    """ESC and a fresh set-up are part of every `Modem.start`; this is what comes after."""
+
+    def __init__(self, modem: Modem) -> None:
+        self._modem = modem
+        self._failures = 0
+        self.reset_pin: Any = None  # active-low outputs, if they are wired
+        self.power_key: Any = None
+
+    def succeeded(self) -> None:
+        self._failures = 0
+
+    async def escalate(self) -> None:
+        steps = [self._wait, self.restart]
+        steps += [self.reset] * (self.reset_pin is not None)
+        steps += [self._toggle_power] * 2 * (self.power_key is not None)
+        self._failures += 1
+        await steps[(self._failures - 1) % len(steps)]()
+
+    async def restart(self) -> None:
+        self._tell("by command")
+        with contextlib.suppress(ModemError):
+            await self._modem.at.ask(self._modem.dialect.restart, within=2.0)
+        await self._boot()
+
+    async def reset(self) -> None:
+        self._tell("by its reset pin")
+        await _pulse(self.reset_pin, RESET_PULSE_S)
+        await self._boot()
+
+    async def _toggle_power(self) -> None:
+        self._tell("by its power key")
+        await _pulse(self.power_key, POWER_PULSE_S)
+        await self._boot()
+
+    async def _wait(self) -> None:
+        await asyncio.sleep(PAUSE_S)
+
+    async def _boot(self) -> None:
+        self._modem.distrust()
+        await asyncio.sleep(BOOT_S)
+
+    def _tell(self, how: str) -> None:
+        if self._failures < 10:  # an absent modem must not fill the log
+            log.warning("modem: restarting it %s", how)
+
+
+async def _pulse(pin: Any, seconds: float) -> None:
+    pin.on()
+    try:
+        await asyncio.sleep(seconds)
+    finally:
+        pin.off()

@@ -1,0 +1,53 @@
+"""Voice calls."""
+
+import re
+from enum import IntEnum
+from typing import NamedTuple
+
+from crashbox.devices.modem.driver import Modem
+
+CALL_COMMAND_S = 20.0
+
+_LISTING = re.compile(r'\+CLCC: *\d+,(\d),(\d),0,\d(?:,"([^"]*)")?')  # mode 0 is voice, not data
+
+
+class CallState(IntEnum):
+    """Only ACTIVE means answered: the OK after dialling comes at once."""
+
+    ACTIVE = 0
+    HELD = 1
+    DIALLING = 2
+    RINGING = 3
+    INCOMING = 4
+    WAITING = 5
+
+
+class ListedCall(NamedTuple):
+    state: CallState
+    number: str
+
+
+async def dial(modem: Modem, number: str) -> None:
+    if not re.fullmatch(r"\+?[0-9]+", number):
+        raise ValueError(f"not a number to dial: {number!r}")
+    await modem.at.ask(f"ATD{number};", CALL_COMMAND_S)
+
+
+async def answer(modem: Modem) -> None:
+    await modem.prefer("ATA", CALL_COMMAND_S)
+
+
+async def hang_up(modem: Modem) -> None:
+    await modem.prefer(modem.dialect.hang_up, CALL_COMMAND_S)
+
+
+async def current_call(modem: Modem) -> ListedCall | None:
+    """The call in progress, before any that is waiting behind it."""
+    modem.has_call_news = False
+    listed = _LISTING.findall("\n".join(await modem.prefer("AT+CLCC")))
+    calls = [
+        ListedCall(CallState(int(state)), number)
+        for _, state, number in listed
+        if int(state) <= CallState.WAITING
+    ]
+    return min(calls, default=None)

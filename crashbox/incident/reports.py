@@ -1,0 +1,73 @@
+"""What the box says about itself: replies to commands, and notices."""
+
+from dataclasses import dataclass
+
+from crashbox.clock import Moment
+from crashbox.formats import gsm7
+from crashbox.incident import phrases
+from crashbox.incident.health import Health
+from crashbox.incident.machine import Machine
+
+LONGEST_FAULT = 70
+
+
+@dataclass(frozen=True)
+class Report:
+    machine: Machine
+    health: Health
+    now: Moment
+    signal_dbm: int | None
+    supply_v: float | None
+
+    def status(self) -> str:
+        faults = f"Faults: {', '.join(self.health.faults) or 'none'}"
+        state = f"{self.machine.state.capitalize()}, {self._armed()}"
+        return self._text("STATUS", state, *self._readings(), faults)
+
+    def position(self) -> str:
+        place = phrases.where(self.machine.sighting, self.now, self.machine.subscriber.cell)
+        return self._text("POSITION", phrases.date(self.now), place)
+
+    def self_check(self) -> str:
+        problems = [self._fault(part) for part in self.health.faults]
+        if not (problems or phrases.is_fresh(self.machine.sighting, self.now)):
+            problems = ["The GPS has no fix now"]
+        if problems:
+            return self._text("TEST FAILED", *problems[:3])
+        return self._text("TEST OK", "Sensor, GPS, disk and network work", *self._readings())
+
+    def acknowledgement(self, *, counted: bool) -> str:
+        if counted:
+            return self._text("Thank you", "The car shows that help is coming, and stops calling")
+        return self._text("No open alert")
+
+    def faults(self, parts: list[str]) -> str:
+        return self._text("BOX FAULT", *map(self._fault, parts[:3]), self._armed().capitalize())
+
+    def still_armed(self) -> str:
+        return self._text("STILL ARMED", phrases.date(self.now), *self._readings())
+
+    def _text(self, headline: str, *details: str) -> str:
+        return phrases.fit(headline, phrases.vehicle(self.machine.settings), *details)
+
+    def _armed(self) -> str:
+        return "NOT armed" if "sensor" in self.health.faults else "armed"
+
+    def _fault(self, part: str) -> str:
+        text = self.health.faults[part].text[:LONGEST_FAULT]
+        return f"{part}: " + "".join(c if gsm7.can_encode(c) else "?" for c in text)
+
+    def _readings(self) -> list[str]:
+        signal = "unknown" if self.signal_dbm is None else f"{self.signal_dbm} dBm"
+        supply = "unknown" if self.supply_v is None else f"{self.supply_v:.2f} V"
+        return [f"Signal {signal}", self._fix(), f"Supply {supply}"]
+
+    def _fix(self) -> str:
+        sighting = self.machine.sighting
+        if sighting is None:
+            return "No GPS fix"
+        if phrases.is_fresh(sighting, self.now):
+            satellites = sighting.fix.satellites
+            return f"Fix with {satellites} satellites" if satellites else "Fix good"
+        age = self.now.since(sighting.at)
+        return "Fix old" if age is None else f"Fix {phrases.duration(age)} old"

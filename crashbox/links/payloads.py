@@ -1,0 +1,50 @@
+"""Incidents and positions as JSON, for the links that speak it."""
+
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+from crashbox.clock import Moment
+from crashbox.incident.records import Message
+from crashbox.links.box import Box
+from crashbox.position import Sighting
+
+FORMAT_VERSION = 1
+
+
+def incident_json(box: Box, message: Message) -> dict[str, Any]:
+    """The incident as it stands now. `message_id` stays the same if a message is repeated."""
+    incident, now = box.machine.incidents[message.incident_id or ""], box.now()
+    at = incident.at.corrected(now)
+    return {
+        "version": FORMAT_VERSION,
+        "message_id": message.id,
+        "topic": message.topic,
+        "incident": incident.id,
+        "kind": incident.kind,
+        "test": incident.test or box.machine.test,
+        "cancelled": incident.cancelled,
+        "vehicle": box.settings.vehicle.name,
+        "vin": box.settings.vehicle.vin,
+        "time": iso_time(at),
+        "time_sure": at.sure,
+        "delta_v_kmh": round(incident.delta_v_kmh, 1),
+        "at_least": incident.at_least,
+        "direction": incident.direction,
+        "rolled": incident.rolled,
+        "site": position_json(incident.site, now),
+        "position": position_json(incident.latest or incident.site, now),
+        "cell": str(box.machine.subscriber.cell) or None,
+    }
+
+
+def position_json(sighting: Sighting | None, now: Moment) -> dict[str, Any] | None:
+    if sighting is None:
+        return None
+    fields = asdict(sighting.fix)
+    del fields["utc"]
+    return fields | {"time": iso_time(sighting.at.corrected(now))}
+
+
+def iso_time(moment: Moment) -> str:
+    return datetime.fromtimestamp(moment.utc, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,106 @@
+from asyncio import sleep
+
+import pytest
+
+from crashbox.formats.pdu import count_parts
+from tests.boxes import ANN, BOB, BOTH, LINK, STRANGER, running_box
+
+PASSWORD = "commands.password=Open-Sesame"
+
+
+async def reply_to(box, text, sender=ANN, **options):
+    before = len(box.texts())
+    box.modem.receive_text(sender, text, **options)
+    await sleep(6)
+    return "".join(box.texts()[before:])
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        (
+            " status\n",
+            "Monitoring, armed. Signal -74 dBm. Fix with 9 satellites. Supply 4.00 V. Faults: none",
+        ),
+        ("Where?", LINK),
+        ("tEsT", "TEST OK"),
+        ("ACK", "No open alert"),
+    ],
+)
+async def test_a_contact_is_answered_in_one_sms(tmp_path, command, expected):
+    async with running_box(tmp_path) as box:
+        reply = await reply_to(box, command)
+        assert expected in reply and count_parts(reply) == 1
+
+
+async def test_the_self_check_names_what_is_broken(tmp_path):
+    async with running_box(tmp_path) as box:
+        box.rig.bus.unplugged = True
+        await sleep(2)
+        assert (await reply_to(box, "TEST")).startswith("TEST FAILED: Blue hatchback. sensor: I2C")
+        assert "NOT armed" in await reply_to(box, "STATUS", sender="2025550143")
+
+
+@pytest.mark.parametrize(
+    ("sender", "text", "age_s"),
+    [
+        (STRANGER, "WHERE", 0),
+        (STRANGER, "WHERE wrong-one", 0),
+        (STRANGER, "Open-Sesame", 0),
+        (ANN, "WHERE", 3600),
+        (ANN, "detection off", 0),
+        (ANN, "no test", 0),
+        (ANN, "OK", 0),
+        (ANN, "", 0),
+    ],
+)
+async def test_anything_else_gets_no_reply(tmp_path, sender, text, age_s):
+    async with running_box(tmp_path, PASSWORD) as box:
+        assert await reply_to(box, text, sender, age_s=age_s) == ""
+        assert LINK in await reply_to(box, "WHERE")
+
+
+async def test_the_password_admits_anyone_until_it_is_guessed_at_and_is_never_logged(
+    tmp_path, caplog
+):
+    caplog.set_level("DEBUG")
+    async with running_box(tmp_path, PASSWORD) as box:
+        assert LINK in await reply_to(box, "where open-sesame", STRANGER)
+        assert LINK in await reply_to(box, "Open-Sesame WHERE", STRANGER)
+        for guess in "abc":
+            await reply_to(box, f"WHERE {guess}", STRANGER)
+        assert await reply_to(box, "WHERE Open-Sesame", STRANGER) == ""
+        assert LINK in await reply_to(box, "WHERE")
+        assert "sesame" not in (caplog.text + repr(box.settings)).lower()
+
+
+async def test_a_flood_is_limited_empties_the_inbox_and_cannot_block_an_ack(tmp_path):
+    async with running_box(tmp_path) as box:
+        box.modem.faults.chatter = True
+        for _ in range(30):
+            box.modem.receive_text(ANN, "STATUS")
+        await sleep(60)
+        assert (len(box.texts()), len(box.commands("AT+CMGD"))) == (6, 30)
+        await box.crash(then=5)
+        await reply_to(box, "ACK")
+        assert box.daemon.cabin.light() == "acknowledged"
+
+
+async def test_a_command_left_on_the_sim_is_not_obeyed_by_a_box_that_has_no_time(tmp_path):
+    def prepare(box):
+        box.rig.gps.fix = None
+        box.modem.receive_text(ANN, "WHERE", age_s=86_400)
+        box.rig.clock.wall_offset -= 2 * 86_400
+
+    async with running_box(tmp_path, prepare=prepare) as box:
+        await sleep(10)
+        assert (box.texts(), len(box.commands("AT+CMGD"))) == ([], 1)
+
+
+async def test_an_ack_counts_only_for_an_alert_that_its_sender_can_have_seen(tmp_path):
+    async with running_box(tmp_path, BOTH) as box:
+        box.modem.network.bad_numbers.add(BOB)
+        await box.crash(then=20)
+        await reply_to(box, "ACK", age_s=300)
+        await reply_to(box, "ACK", BOB)
+        assert box.daemon.cabin.light() == "delivered"
