@@ -2,8 +2,9 @@
 
 import asyncio
 import contextlib
+from unittest.mock import patch
 
-from crashbox.devices.modem import voice
+from crashbox.devices.mpu6050 import driver
 from crashbox.lab.virtual_box import VirtualBox
 from crashbox.sim import scenarios
 from crashbox.sim.rig import Rig
@@ -43,9 +44,6 @@ class Box(VirtualBox):
         self.rig.pin(button).drive_high()
         await asyncio.sleep(0.1)
 
-    async def is_in_a_call(self):
-        return await voice.current_call(self.daemon.courier.modem) is not None
-
     async def restart(self):
         await self.cut_power()
         self.power_on()
@@ -61,10 +59,12 @@ class Box(VirtualBox):
 
 @contextlib.asynccontextmanager
 async def running_box(folder, *overrides, prepare=None, **modem_options):
-    """At 100 Hz unless told otherwise, so that simulated minutes pass quickly."""
+    """Unless a rate is given, it reads 100 Hz in large blocks, so that minutes pass quickly."""
+    has_rate = any(override.startswith("sensor.rate_hz") for override in overrides)
     box = Box(folder, ["sensor.rate_hz=100", *overrides], Rig(folder, **modem_options))
     if prepare:
         prepare(box)
-    async with box.running():
-        await asyncio.sleep(2)
-        yield box
+    with patch.object(driver, "POLL_S", driver.POLL_S if has_rate else 0.15):
+        async with box.running():
+            await asyncio.sleep(2)
+            yield box

@@ -23,11 +23,11 @@ def load(tmp_path):
 
 
 @pytest.fixture
-def complaints(load):
+def complaints(load, tmp_path):
     def complaints(content, *overrides):
         with pytest.raises(InputError) as caught:
             load(content, *overrides)
-        return [line.rpartition("/")[2] for line in str(caught.value).splitlines()]
+        return [line.replace(f"{tmp_path}/", "") for line in str(caught.value).splitlines()]
 
     return complaints
 

@@ -49,7 +49,7 @@ async def test_cancel_and_ack_stop_the_calls(tmp_path, how, after_s, calls):
         else:
             box.modem.receive_text(ANN, "Report")
         await sleep(6)
-        assert not await box.is_in_a_call()
+        assert not box.modem.in_call
         await sleep(100)
         assert len(dialled(box)) == calls
 
@@ -76,7 +76,7 @@ async def test_only_a_contact_can_call_back_and_only_after_an_incident(
             await box.crash(then=30)
         box.modem.ring(caller)
         await sleep(3)
-        assert bool(box.commands("ATA")) == await box.is_in_a_call() == taken
+        assert bool(box.commands("ATA")) == box.modem.in_call == taken
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ async def test_the_countrys_emergency_number_comes_first_and_may_call_back(
         assert dialled(box) == [number]
         box.modem.ring(STRANGER)
         await sleep(3)
-        assert await box.is_in_a_call()
+        assert box.modem.in_call
 
 
 async def test_with_no_sim_112_is_still_dialled(tmp_path):

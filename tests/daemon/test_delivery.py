@@ -76,7 +76,7 @@ async def test_a_4g_modem_texts_recovers_calls_and_hangs_up(tmp_path, model):
         assert [call.answered for call in box.modem.network.calls] == [True] * (model != "SIM7670G")
         await box.press("cancel_button")
         await sleep(8)
-        assert not await box.is_in_a_call()
+        assert not box.modem.in_call
         assert len(box.texts(about="ALL CLEAR")) == 1
 
 

@@ -42,6 +42,10 @@ class ModemEmulator:
         return self._power.firmware is not None
 
     @property
+    def in_call(self) -> bool:
+        return self._power.firmware is not None and self._power.firmware.voice.in_call
+
+    @property
     def gnss_fix(self) -> Fix | None:
         return self._board.gnss_fix
 

@@ -43,6 +43,10 @@ class Voice:
         self._radio = radio
         self._line: _Line | None = None
 
+    @property
+    def in_call(self) -> bool:
+        return self._line is not None
+
     def handlers(self) -> Handlers:
         if not self._board.model.voice:
             return {}
