@@ -19,7 +19,7 @@ class SerialLine:
     def __init__(self, path: str, baud: int) -> None:
         self.path = path
         try:
-            self._port = serial.Serial(path, baud, timeout=0, write_timeout=0.1, exclusive=True)
+            self._port = serial.Serial(path, baud, timeout=0, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
             raise PortError(f"cannot open {path}: {_cause(error)}") from None
         self._fd = self._port.fileno()
@@ -39,10 +39,15 @@ class SerialLine:
                 self._loop.remove_reader(self._fd)
 
     def write(self, data: bytes) -> None:
+        """Never waits. pyserial's own write does, and can time out on bytes that were taken."""
         try:
-            self._port.write(data)
+            taken = os.write(self._port.fileno(), data)
+        except BlockingIOError:
+            taken = 0
         except OSError as error:
             raise PortError(f"lost {self.path}: {_cause(error)}") from None
+        if taken < len(data):
+            raise PortError(f"lost {self.path}: it takes no more bytes")
 
     def close(self) -> None:
         if self._port.is_open:

@@ -10,9 +10,10 @@ from crashbox.formats.at import PROMPT, AtFramer
 
 ESCAPE = b"\x1b"
 END_OF_BODY = b"\x1a"
-REPLY_S = 5.0
+REPLY_S = 6.0  # this and the other limits are a little over the longest times in the manual
 PROMPT_S = 5.0
 MAX_REPLY_LINES = 1000
+MAX_LATE_ANSWERS = 10
 ECHO = "(echo)"
 
 _ERROR = re.compile(r"ERROR|\+(?P<family>CM[ES]) ERROR: *(?P<code>.*)")
@@ -23,6 +24,7 @@ _WORD_NOTICE = re.compile(
 )
 _WENT_DOWN = re.compile(r"RDY$|.*POWER DOWN")
 _WITH_PDU = ("+CDS:", "+CMT:")
+_TEXT_MODE_HEADER = re.compile(r'\+CMT:.*"\d\d/\d\d/\d\d,')
 
 
 class ModemError(Exception):
@@ -63,7 +65,13 @@ class AtChannel:
     async def ask(self, command: str, within: float = REPLY_S) -> list[str]:
         """Runs a command and returns the lines before its OK."""
         with self._running(command):
-            return await self._until(lambda line: line == "OK", within)
+            lines = await self._until(_is_ok, within)
+            # A question always gets a line, so a bare OK was the late answer to something else.
+            with contextlib.suppress(Silent):
+                for _ in range(MAX_LATE_ANSWERS):
+                    if command.endswith("?") and not any(line[0] == "+" for line in lines):
+                        lines = await self._until(_is_ok, within)
+            return lines
 
     async def submit(self, command: str, body: str, result: str, within: float) -> str:
         """Runs a command that prompts for a body, and returns its line that starts with `result`.
@@ -83,7 +91,7 @@ class AtChannel:
                 silence.in_doubt = True
                 raise
             with contextlib.suppress(ModemError):
-                await self._until(lambda line: line == "OK", 1.0)
+                await self._until(_is_ok, REPLY_S)
             return lines[-1]
 
     def abandon_input(self) -> None:
@@ -141,6 +149,8 @@ class AtChannel:
         header, self._header = self._header, ""
         if header and re.fullmatch("[0-9A-Fa-f]+", line):
             self._on_notice(header, line)
+        elif _TEXT_MODE_HEADER.match(header):  # anyone's words, which may read OK or ERROR
+            self._on_notice(header, "")
         elif line.startswith(_WITH_PDU):
             self._header = line
         elif line == self._command:
@@ -163,6 +173,10 @@ class AtChannel:
     def _interrupt(self, why: str) -> None:
         if self._replies is not None:
             self._replies.put_nowait(Silent(why))
+
+
+def _is_ok(line: str) -> bool:
+    return line == "OK"
 
 
 def _name(command: str) -> str:

@@ -6,15 +6,17 @@ import re
 from collections import deque
 
 from crashbox.config.settings import ModemSettings
-from crashbox.devices.modem.channel import ECHO, AtChannel, ModemError, Refused, Silent
+from crashbox.devices.modem.channel import ECHO, REPLY_S, AtChannel, ModemError, Refused, Silent
 from crashbox.devices.modem.dialects import SIM800, dialect_of
 from crashbox.devices.modem.sim_card import SimCard
 from crashbox.devices.modem.status import ModemStatus
 from crashbox.devices.serial_line import PortError, SerialLine
 from crashbox.formats.pdu import EncodedPart
 
-SEND_S = 60.0
-LIST_S = 20.0
+SEND_S = 62.0
+LIST_S = 22.0
+RADIO_ON_S = 12.0
+NICETY_S = 22.0
 GREETINGS = 6  # an autobauding modem may need several
 BAD_NUMBER_CODES = frozenset({1, 8, 10, 21, 28, 50})
 
@@ -22,9 +24,14 @@ _RESTARTED = re.compile(
     r"RDY|\+CFUN:|\+CPIN:|(Call|SMS) Ready|(\+QIND: )?(SMS|PB) DONE|.*POWER DOWN"
 )
 _CALL_NEWS = re.compile(r"RING|\+CLIP|\+CLCC|NO CARRIER|NO ANSWER|BUSY|VOICE CALL|MISSED_CALL")
+_PROFILE_OVERRIDES = (
+    "AT+CSCLK=0",  # never sleep, which would cost the first command
+    "AT+COLP=0",  # dialling must not hold the channel until someone answers
+)
+# Repeated at each refresh: a slow SIM refuses them at first, and a restart can pass unseen.
 _WISHES = (
+    "AT+CMGF=0",
     "AT+CREG=2",  # report registration, with the cell
-    "AT+COPS=3,2",  # name the operator by number
     "AT+CNMI=2,1,0,1,0",  # announce stored texts, and pass delivery reports straight on
 )
 
@@ -38,6 +45,8 @@ class Modem:
         self._news = news
         self._channel: AtChannel | None = None
         self._configured = False
+        self._echoing = False
+        self._never_answered: set[str] = set()
         self.dialect = SIM800
         self.status = ModemStatus()
         self.imei = self.imsi = ""
@@ -60,20 +69,24 @@ class Modem:
         self._configured = self.status.registered = False
         self._open()
         await self._greet()
-        await self.at.ask("ATE0")
+        await self.prefer("ATE0")
         await self.prefer("AT+CMEE=1")
-        if not self.status.model:
-            self.status.model = await self._identity("AT+CGMM", r"\S.*")
-            self.imei = await self._identity("AT+CGSN", r"\d{14,17}")
-            self.dialect = dialect_of(self.status.model)
+        # The first question, which also leaves behind any late answers to the greetings.
         if re.search(r"\+CFUN: *[04]", " ".join(await self.prefer("AT+CFUN?"))):
-            await self.at.ask("AT+CFUN=1", within=10)  # flight mode is kept in flash
+            await self.at.ask("AT+CFUN=1", RADIO_ON_S)  # flight mode is kept in flash
+        if not self.status.model:
+            self.status.model = _last_match(r"\S.*", await self.prefer("AT+CGMM"))
+            self.imei = _last_match(r"\d{14,17}", await self.prefer("AT+CGSN"))
+            self.dialect = dialect_of(self.status.model)
         await self._sim.unlock(self.at)
+        self._echoing = False
         await self.at.ask("AT+CMGF=0")
         self._configured = self.has_mail = True  # from here on, any sign of a restart undoes it
-        for wish in (*_WISHES, *self.dialect.setup):
+        for wish in (*_PROFILE_OVERRIDES, *self.dialect.setup):
             await self.prefer(wish)
-        self.imsi = self.imsi or await self._identity("AT+CIMI", r"\d{6,15}")
+        await self._unless_slow("AT+COPS=3,2")  # name the operator by number
+        if not self.imsi:
+            self.imsi = _last_match(r"\d{6,15}", await self._unless_slow("AT+CIMI"))
         await self.refresh()
 
     def distrust(self) -> None:
@@ -86,6 +99,8 @@ class Modem:
         self._channel = None
 
     async def refresh(self) -> None:
+        for wish in _WISHES:
+            await self.prefer(wish)
         for question in (*self.dialect.registration, "AT+COPS?", "AT+CSQ", "AT+CBC"):
             for line in await self.prefer(question):
                 self.status.take(line)
@@ -103,7 +118,7 @@ class Modem:
         found = re.findall(r"^\+CMGL: *(\d+).*(?:\n([0-9A-Fa-f]+)$)?", listing, re.MULTILINE)
         return [(int(place), pdu) for place, pdu in found]
 
-    async def prefer(self, command: str, within: float = 5.0) -> list[str]:
+    async def prefer(self, command: str, within: float = REPLY_S) -> list[str]:
         """Runs a command that an alert can do without."""
         try:
             return await self.at.ask(command, within)
@@ -127,14 +142,23 @@ class Modem:
             self.at.abandon_input()  # it may be waiting for the body of a text
         await self.at.ask("AT")
 
-    async def _identity(self, question: str, pattern: str) -> str:
-        lines = reversed(await self.prefer(question))
-        return next((line for line in lines if re.fullmatch(pattern, line)), "")
+    async def _unless_slow(self, command: str) -> list[str]:
+        """For a nicety that may take minutes by the manual: it can hold up one start, no more."""
+        if command in self._never_answered:
+            return []
+        self._never_answered.add(command)
+        lines = await self.prefer(command, NICETY_S)
+        self._never_answered.remove(command)
+        return lines
 
     def _on_notice(self, line: str, pdu: str) -> None:
         if pdu:
             self.pdus.append(pdu)
-        elif line == ECHO or _RESTARTED.match(line):  # after a silent restart, echo is back on
+        elif line == ECHO:  # a sign of a restart, but only on a modem that obeyed ATE0
+            if self._echoing:
+                return
+            self._echoing, self._configured = True, False
+        elif _RESTARTED.match(line):
             self._configured = False
         elif line.startswith("+CMTI"):  # its index may be nonsense, so the inbox is listed
             self.has_mail = True
@@ -143,3 +167,7 @@ class Modem:
         elif not self.status.take(line):
             self.status.stray_lines += 1
         self._news.set()
+
+
+def _last_match(pattern: str, lines: list[str]) -> str:
+    return next((line for line in reversed(lines) if re.fullmatch(pattern, line)), "")

@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Callable
 
-from crashbox.devices.modem.channel import AtChannel, ModemError, Refused
+from crashbox.devices.modem.channel import AtChannel, ModemError, Refused, Silent
 
 FULL_TRIES = 3
 NOT_INSERTED, BUSY = 10, 14
@@ -28,6 +28,7 @@ class SimCard:
         self._mark = pin_mark(pin)
         self._recall = recall
         self._rejected_now = False
+        self._unanswered_tries = 0
         self._remember = remember
 
     @classmethod
@@ -47,6 +48,7 @@ class SimCard:
             await self._enter_pin(at)
         elif "CPIN: READY" not in state:
             raise SimError("no SIM card" if "NOT INSERTED" in state else "SIM not ready")
+        self._unanswered_tries = 0
 
     async def _enter_pin(self, at: AtChannel) -> None:
         if not self._pin:
@@ -55,10 +57,13 @@ class SimCard:
         # A full count means that the card was changed, or unlocked in a phone, since then.
         if self._rejected_now or (self._recall() == self._mark and tries != FULL_TRIES):
             raise PinError("the SIM has rejected a PIN before; modem.pin will not be tried again")
-        if tries is not None and tries <= 1:
-            raise PinError("the SIM has one PIN try left; unlock it in a phone")
+        if (FULL_TRIES - self._unanswered_tries if tries is None else tries) <= 1:
+            raise PinError("the SIM may have only one PIN try left; unlock it in a phone")
         try:
             await at.ask(f'AT+CPIN="{self._pin}"')
+        except Silent:
+            self._unanswered_tries += 1
+            raise
         except Refused as refusal:
             if refusal.code == BUSY:
                 raise SimError("SIM not ready") from None

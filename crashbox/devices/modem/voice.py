@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from crashbox.devices.modem.driver import Modem
 
-CALL_COMMAND_S = 20.0
+CALL_COMMAND_S = 22.0
 
 _LISTING = re.compile(r'\+CLCC: *\d+,(\d),(\d),0,\d(?:,"([^"]*)")?')  # mode 0 is voice, not data
 

@@ -144,8 +144,14 @@ class Console:
             if match and self._obeys(line := match[0].decode("latin-1")):
                 self._board.commands.append((self.loop.time(), line))
                 self.chatter()
+                await self._dawdle(line)
                 if result := await self._execute(line, handlers):
                     self.say(result)
+
+    async def _dawdle(self, line: str) -> None:
+        for start, seconds in list(self._board.faults.slow.items()):
+            if line.startswith(start):
+                await asyncio.sleep(seconds)
 
     def _obeys(self, line: str) -> bool:
         faults = self._board.faults
@@ -155,7 +161,7 @@ class Console:
 
     async def _execute(self, line: str, handlers: Handlers) -> str:
         try:
-            if len(line) > MAX_LINE:
+            if len(line) > MAX_LINE or line.startswith(tuple(self._board.faults.refused)):
                 raise Failure
             for command in parse(line.removeprefix("AT").removeprefix("at")):
                 if command.name not in handlers:

@@ -16,6 +16,14 @@ class Faults:
     restarts_after_accept: int = 0
     slow_result_s: float = 0.0  # from the network taking a text to `+CMGS`
 
+    late_ok_s: float = 0.0  # from `+CMGS` to its `OK`
+    bare_oks: int = 0  # the text goes nowhere, and the only answer is `OK`
+
+    # Commands are named by how their line starts.
+    refused: set[str] = field(default_factory=set)
+    slow: dict[str, float] = field(default_factory=dict)  # seconds; later input waits its turn
+    no_banners: bool = False  # nothing tells that the SIM or SMS have become ready
+
     chatter: bool = False  # unsolicited lines and noise between each command and its result
 
     # Deaf until the named cure or a stronger one: ESC, `AT+CFUN`, the RESET or PWRKEY pin.

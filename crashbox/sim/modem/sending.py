@@ -29,7 +29,7 @@ class Sending:
     def handlers(self) -> Handlers:
         return {"+CMGS=": self._send, "+CSCA?": self._show_smsc, "+CSCA=": self._set_smsc}
 
-    async def _send(self, command: Command) -> Reply:
+    async def _send(self, command: Command) -> None:
         self._sim.require_sms()
         if self._console.settings.get("+CMGF"):
             raise CmsError(Cms.OPERATION_NOT_SUPPORTED)
@@ -39,14 +39,14 @@ class Sending:
         if not self._strikes("lost_prompts"):
             self._console.write(self._board.model.prompt)
         body = await self._console.read_until(CTRL_Z + ESC)
-        if body.endswith(ESC):
-            return None
+        if body.endswith(ESC) or self._strikes("bare_oks"):
+            return
         digits = body.removesuffix(CTRL_Z).strip().decode("latin-1")
         submit = _checked(digits, length)
         if self._faults.no_smsc and digits.startswith("00"):
             raise CmsError(Cms.SMSC_ADDRESS_UNKNOWN)
         await self._transmit(submit)
-        return await self._confirm(submit)
+        await self._confirm(submit)
 
     async def _transmit(self, submit: pdu.Submit) -> None:
         network = self._board.network
@@ -62,7 +62,7 @@ class Sending:
         if submit.number in network.bad_numbers:
             raise CmsError(Cms.UNASSIGNED_NUMBER)
 
-    async def _confirm(self, submit: pdu.Submit) -> Reply:
+    async def _confirm(self, submit: pdu.Submit) -> None:
         card, network = self._board.card, self._board.network
         part = network.accept(submit, self._console.loop.time())
         card.last_reference = reference = (card.last_reference + 1) % 256
@@ -75,7 +75,9 @@ class Sending:
             await self._console.work(self._faults.slow_result_s)
         self._console.chatter()
         part.confirmed = self._console.reaches_host
-        return [f"+CMGS: {reference}"]
+        self._console.say(f"+CMGS: {reference}")
+        if self._faults.late_ok_s:
+            await self._console.work(self._faults.late_ok_s)
 
     def _report(self, number: str, reference: int) -> None:
         if self._radio.registered and self._console.settings.get("+CNMI", _REPORT_FIELD) == 1:

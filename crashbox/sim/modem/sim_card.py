@@ -55,7 +55,7 @@ class SimCard:
 
     def _announce(self) -> None:
         self._busy = False
-        self._console.say(f"+CPIN: {_WANTED.get(self.obstacle, 'NOT INSERTED')}")
+        self._banner(f"+CPIN: {_WANTED.get(self.obstacle, 'NOT INSERTED')}")
         if not self._locked:
             self._console.after(SMS_NOT_READY_S, self._become_ready)
 
@@ -64,7 +64,11 @@ class SimCard:
         self._on_ready()
         if not self.obstacle:
             for banner in self._board.model.ready_banners:
-                self._console.say(banner)
+                self._banner(banner)
+
+    def _banner(self, line: str) -> None:
+        if not self._board.faults.no_banners:
+            self._console.say(line)
 
     def _state(self, _: Command) -> Reply:
         if self.obstacle and self.obstacle not in _WANTED:
