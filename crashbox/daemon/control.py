@@ -36,8 +36,9 @@ async def serve(state_dir: Path, handlers: Mapping[str, Handler]) -> None:
         clients.add(client := asyncio.create_task(_attend(reader, writer, handlers)))
         client.add_done_callback(clients.discard)
 
-    server = await asyncio.start_unix_server(accept, _address(state_dir))
+    server = await asyncio.start_unix_server(accept, _address(state_dir), start_serving=False)
     try:
+        await server.start_serving()  # in here, so that a stop at this moment frees the name
         await asyncio.Future()
     finally:
         server.close()

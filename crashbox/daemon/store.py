@@ -45,14 +45,20 @@ class Store:
             await wait_for(self._idle, within)
 
     async def run(self) -> None:
-        if not self._waiting:
-            await in_thread(self._journal.keep_reserve)
         self._on_fault(self._journal.fault)
+        await self._keep_reserve()
         while True:
             await wait_for(self._work, RETRY_S if self._journal.fault else None)
             self._work.clear()
             rows, self._waiting = list(self._waiting.values()), {}
+            had_fault = self._journal.fault is not None
             await in_thread(self._journal.save, rows)
             self._on_fault(self._journal.fault)
             if not self._waiting:
                 self._idle.set()
+            if had_fault:
+                await self._keep_reserve()
+
+    async def _keep_reserve(self) -> None:
+        if not (self._waiting or self._journal.fault):
+            await in_thread(self._journal.keep_reserve)

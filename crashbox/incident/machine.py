@@ -100,7 +100,8 @@ class Machine:
     def raise_by_hand(self, kind: str, now: Moment) -> Incident:
         """An SOS, a fire or a drill. Pressing again soon after changes nothing."""
         for incident in self.followed:
-            if incident.kind == kind and now.mono - self._began[incident.id] < REPEAT_PRESS_S:
+            age_s = now.since(incident.at)
+            if incident.kind == kind and age_s is not None and age_s < REPEAT_PRESS_S:
                 return incident
         incident = Incident(new_id(now, kind), kind, now, "raised by hand", test=kind == "drill")
         self._raise(incident, now)
@@ -118,6 +119,7 @@ class Machine:
         for incident in self.followed:
             if (at := incident.at.corrected(now)) is not incident.at:
                 incident.at = at
+                incident.told_at = incident.told_at and incident.told_at.corrected(now)
                 self.changed(incident)
             if incident.kind != "drill" and positions.follow(incident, sighting, most):
                 self._tell(incident, Topic.POSITION, now)

@@ -86,6 +86,8 @@ class Outbox:
     def failed(
         self, message: Message, error: str, now: Moment, *, bad_number: bool = False
     ) -> None:
+        if bad_number and not message.bad_number:
+            message.attempts = 0  # or one refusal after a long outage would cost half an hour
         longest = LONGEST_BAD_NUMBER_RETRY_S if bad_number else LONGEST_RETRY_S
         self._postpone(message, now, min(FIRST_RETRY_S * 2 ** min(message.attempts, 16), longest))
         message.attempts += 1

@@ -24,6 +24,7 @@ _SCHEMA = f"""
     PRAGMA user_version = {FORMAT_VERSION};
     COMMIT;
 """
+_SELECT = "SELECT kind, key, revision, open, body FROM records"
 _UPSERT = """
     INSERT INTO records VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
     SET revision = excluded.revision, open = excluded.open, body = excluded.body
@@ -43,6 +44,10 @@ class Row(NamedTuple):
     body: str
 
 
+class _Garbled(sqlite3.DatabaseError):
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+
+
 class Database:
     """Connects for each use, so that no handle outlives a remount or a replaced file."""
 
@@ -55,7 +60,7 @@ class Database:
         with self._connect() as connection:
             if not _version(connection):
                 return []
-            query = f"SELECT * FROM records WHERE {where} ORDER BY rowid"
+            query = f"{_SELECT} WHERE {where} ORDER BY rowid"
             return [Row(*row) for row in connection.execute(query, values)]
 
     def write(self, rows: Iterable[Row]) -> None:
@@ -79,9 +84,9 @@ class Database:
         saved: list[Row] = []
         try:
             with self._connect() as connection:
-                for row in connection.execute("SELECT * FROM records"):
+                for row in connection.execute(_SELECT):
                     saved.append(Row(*row))
-        except (sqlite3.Error, TypeError, ValueError):
+        except sqlite3.Error:
             pass  # the rest is lost to us, but stays in the file for an expert
         copies = sorted(self.path.parent.glob("*.damaged*"), key=lambda old: old.stat().st_mtime)
         target = self.path.with_suffix(f".damaged{len(copies) + 1}")
@@ -93,7 +98,10 @@ class Database:
     def _connect(self) -> Iterator[sqlite3.Connection]:
         with closing(sqlite3.connect(self.path, timeout=1.0)) as connection:
             connection.text_factory = lambda data: data.decode(errors="replace")
-            yield connection
+            try:
+                yield connection
+            except UnicodeDecodeError:  # SQLite's complaint quoted the damaged bytes
+                raise _Garbled("its schema is garbled") from None
 
 
 def is_sound(row: Row) -> bool:

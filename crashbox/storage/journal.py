@@ -64,6 +64,7 @@ class Journal:
         self._open: dict[tuple[str, str], Row] = {}
         self._unsaved: dict[tuple[str, str], Row] = {}
         self._revision = 0
+        self._is_salvaged = False
         self.fault: str | None = None
 
     def load(self) -> Contents:
@@ -74,13 +75,15 @@ class Journal:
             stored = self._read_or_salvage()
         except (OSError, sqlite3.Error) as error:
             self.fault = self._describe(error)
-        newest = {row[:2]: row for row in stored if is_sound(row)}
+        newest = {row[:2]: row for row in stored if is_sound(row) and _is_intact(row)}
         for row in self._read_spare():
             # On a tie the spare wins: it parsed as a whole, while SQLite checks no row's text.
             if row[:2] not in newest or newest[row[:2]].revision <= row.revision:
                 newest[row[:2]] = self._unsaved[row[:2]] = row
         self._revision = max((row.revision for row in newest.values()), default=0)
         self._open = {key: row for key, row in newest.items() if row.open}
+        if self._is_salvaged:  # what came out of the damaged file may exist only in memory now
+            self.save()
         return _contents(self._open.values())
 
     def history(self) -> Contents:
@@ -141,7 +144,7 @@ class Journal:
             return self._salvage(error)
 
     def _salvage(self, error: Exception) -> list[Row]:
-        rows = self._database.set_aside()
+        rows, self._is_salvaged = self._database.set_aside(), True
         log.error("journal: damaged (%s); set aside, %d records saved from it", error, len(rows))
         self._unsaved = {row[:2]: row for row in rows} | self._open | self._unsaved
         return rows
@@ -172,6 +175,14 @@ def _value(row: Row) -> Any:
         return json.loads(row.body)
     except (ValueError, TypeError):
         return None
+
+
+def _is_intact(row: Row) -> bool:
+    """An unfinished record under a damaged key could never be closed, and would be sent forever."""
+    if not row.open or row.kind == "note":
+        return True
+    value = _value(row)
+    return isinstance(value, dict) and value.get("id") == row.key
 
 
 def _contents(rows: Iterable[Row]) -> Contents:

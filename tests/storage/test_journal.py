@@ -83,3 +83,34 @@ def test_a_journal_from_a_newer_release_is_left_alone(tmp_path):
     journal.save(ROWS)
     assert "newer crashbox" in journal.fault
     assert (tmp_path / "journal.db").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [
+        (b"CREATE TABLE", b"CREATE \xffABLE"),  # SQLite quotes it in its error
+        (b"open INTEGER NOT NULL", b"open INTEGER, x  NULL"),
+        (b"incidenti", b"incidentx"),  # the key
+    ],
+)
+def test_one_damaged_word_neither_loses_nor_revives_an_incident(tmp_path, sound, damaged):
+    Journal(tmp_path).save(ROWS)
+    path = tmp_path / "journal.db"
+    assert sound in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(sound, damaged))
+    journal = Journal(tmp_path)
+    assert journal.load().incidents == [INCIDENT]
+    journal.save([record_row(Incident("i", "crash", NOW, open=False))])
+    assert Journal(tmp_path).load().incidents == []
+
+
+def test_what_was_salvaged_is_stored_again_at_once(tmp_path):
+    journal = Journal(tmp_path)
+    journal.save(ROWS)
+    journal.save([record_row(Incident(str(n), "crash", NOW, open=False)) for n in range(50)])
+    (tmp_path / "journal.spare.json").unlink()
+    path = tmp_path / "journal.db"
+    path.write_bytes(path.read_bytes()[:-4096] + bytes(4096))
+    assert holds_everything(tmp_path)
+    assert list(tmp_path.glob("*.damaged*"))
+    assert holds_everything(tmp_path)
