@@ -1,0 +1,1 @@
+"""Long runs that measure the product. The tests run each of them briefly."""

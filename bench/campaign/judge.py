@@ -1,0 +1,120 @@
+"""Compares what was done to a box with what the network received. It never asks the daemon."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+from crashbox.sim.modem.network import Text
+
+DISK_RETRY_S = 16.0  # a box must have noticed by then that its disk works again
+NOT_ALERTS = ("POSITION after ", "BOX FAULT")
+
+
+@dataclass(frozen=True)
+class Injected:
+    """An incident. In its box, no other incident's alert contains `mark`."""
+
+    mark: str
+    at: float
+
+
+@dataclass
+class Spell:
+    fault: str
+    start: float
+    end: float = math.inf
+
+
+@dataclass
+class Facts:
+    contacts: list[str]
+    incidents: list[Injected] = field(default_factory=list)
+    spells: list[Spell] = field(default_factory=list)
+    cuts_left_out: int = 0
+    texts: list[Text] = field(default_factory=list)
+    # By the time at which the network took a part: when AT+CMGS came, and when its result was due.
+    sends: dict[float, tuple[float, float]] = field(default_factory=dict)
+
+    def of(self, *faults: str) -> list[Spell]:
+        return [spell for spell in self.spells if spell.fault in faults]
+
+    def storable_at(self, start: float, end: float) -> float:
+        """When the disk first lets a box store what it learnt between `start` and `end`."""
+        for spell in self.of("disk full", "disk read-only"):
+            if spell.start <= end and start <= spell.end:
+                start = end = max(end, spell.end + DISK_RETRY_S)
+        return end
+
+    def copies(self, incident: Injected, contact: str) -> list[Text]:
+        return [text for text in self.texts if text.to == contact and _tells(text, incident)]
+
+    def all_told(self) -> bool:
+        return all(self.copies(i, contact) for i in self.incidents for contact in self.contacts)
+
+
+@dataclass
+class Verdict:
+    counts: Counter[str] = field(default_factory=Counter)
+    faults: Counter[str] = field(default_factory=Counter)
+    complaints: list[str] = field(default_factory=list)
+    delays_s: list[float] = field(default_factory=list)  # of each alert, since the last fault ended
+
+    def add(self, other: "Verdict") -> None:
+        self.counts += other.counts
+        self.faults += other.faults
+        self.complaints += other.complaints
+        self.delays_s += other.delays_s
+
+    def complain(self, kind: str, detail: str) -> None:
+        self.counts[kind] += 1
+        self.complaints.append(f"{kind}: {detail}")
+
+
+def judge(facts: Facts) -> Verdict:
+    verdict = Verdict(faults=Counter(spell.fault for spell in facts.spells))
+    verdict.counts["incidents"] = len(facts.incidents)
+    verdict.counts["power cuts left out"] = facts.cuts_left_out
+    for incident in facts.incidents:
+        for contact in facts.contacts:
+            _judge_alert(facts, incident, contact, verdict)
+    for text in facts.texts:
+        is_true = text.to in facts.contacts and any(_tells(text, i) for i in facts.incidents)
+        if not (is_true or text.text.startswith(NOT_ALERTS)):
+            verdict.complain("invented", f"{text.text!r} to {text.to} at {text.at:.1f} s")
+    return verdict
+
+
+def _judge_alert(facts: Facts, incident: Injected, contact: str, verdict: Verdict) -> None:
+    copies = facts.copies(incident, contact)
+    which = f"{incident.mark} of {incident.at:.1f} s to {contact}"
+    verdict.counts["alerts due"] += 1
+    if not copies:
+        verdict.complain("lost", which)
+        return
+    ends = [spell.end for spell in facts.spells if spell.end < copies[0].at]
+    verdict.delays_s.append(copies[0].at - max([incident.at, *ends]))
+    for repeated in copies[:-1]:
+        if excuse := _excuse(facts, repeated):
+            verdict.counts[f"duplicate, {excuse}"] += 1
+        else:
+            verdict.complain("needless duplicate", f"{which}, first sent at {repeated.at:.1f} s")
+
+
+def _excuse(facts: Facts, text: Text) -> str | None:
+    """Why a box may send this text again, if it may."""
+    if not text.confirmed:
+        return "the modem gave no result"
+    asked, answered = facts.sends[text.at]
+    cuts = [spell.start for spell in facts.of("power cut")]
+    if any(asked <= cut <= answered for cut in cuts):
+        return "power cut in mid-send"
+    if any(asked <= spell.start <= answered for spell in facts.of("modem unplugged")):
+        return "port lost in mid-send"
+    if any(answered < cut <= facts.storable_at(text.at, answered) for cut in cuts):
+        return "power cut before the disk took the result"
+    return None
+
+
+def _tells(text: Text, incident: Injected) -> bool:
+    is_alert = not text.text.startswith((*NOT_ALERTS, "UPDATE"))
+    return is_alert and incident.mark in text.text and text.at > incident.at

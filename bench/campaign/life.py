@@ -1,0 +1,213 @@
+"""The life of one box: a few incidents, each in the midst of faults, and then calm."""
+
+import asyncio
+import itertools
+import logging
+import random
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from unittest.mock import patch
+
+from bench.campaign.faults import FAULTS, SENSOR_FAULTS, Fault, Parts
+from bench.campaign.judge import Facts, Injected, Spell, Verdict, judge
+from crashbox.devices.mpu6050 import driver
+from crashbox.formats.pdu import Submit
+from crashbox.sim import scenarios
+from crashbox.sim.modem.network import Part
+from crashbox.sim.rig import Rig
+from crashbox.sim.timewarp import run_simulated
+from tests.boxes import Box
+from tests.faulty_disk import FaultyDisk
+
+NUMBERS = ["+12025550143", "+12025550144", "+12025550145"]
+MODELS = ("SIM800", "SIM800", "SIM7600", "A7670", "EC25")
+SIDES = ("front", "rear", "left", "right")
+TEMPLATE = "{what}. {severity}. {time}"
+
+# To save time the sensor is read in large blocks, and is unplugged between incidents.
+POLL_S, ABSENT_POLL_S = 0.15, 4.0
+SETTLING_S = 2.0
+APART_S = 15.0  # closer blows would be one incident
+PATIENCE_S = 600.0  # after the last fault has ended; an alert that takes longer counts as lost
+AFTERMATH_S = 40.0
+POWER_CUT_SHARE = 0.4
+
+
+def boxes(seed: int, incidents: int) -> Iterator[tuple[str, int]]:
+    """The arguments of `live` for as many boxes as have so many incidents between them."""
+    for number in itertools.count():
+        if incidents <= 0:
+            return
+        yield (name := f"{seed}/{number}"), incidents
+        incidents -= len(_choose_box(random.Random(name))[2])
+
+
+def live(seed: str, most_incidents: int) -> Verdict:
+    async def in_loop(folder: Path, disk: FaultyDisk) -> Facts:
+        return await Life(folder, disk, random.Random(seed), most_incidents).run()
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        FaultyDisk() as disk,
+        patch.multiple(driver, POLL_S=POLL_S, ABSENT_POLL_S=ABSENT_POLL_S),
+        _logged_exceptions() as exceptions,
+    ):
+        verdict = judge(run_simulated(in_loop(Path(folder), disk)))
+    for exception in exceptions:
+        verdict.complain("exception", exception)
+    verdict.complaints = [f"box {seed}: {complaint}" for complaint in verdict.complaints]
+    return verdict
+
+
+@contextmanager
+def _logged_exceptions() -> Iterator[list[str]]:
+    """The daemon survives a bug by starting that part again, which must not hide the bug."""
+    seen: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.exc_info:
+                seen.append(self.format(record))
+
+    logging.root.addHandler(collector := Collector())
+    try:
+        yield seen
+    finally:
+        logging.root.removeHandler(collector)
+
+
+class Life:
+    def __init__(
+        self, folder: Path, disk: FaultyDisk, chance: random.Random, most_incidents: int
+    ) -> None:
+        self._chance = chance
+        self._now = asyncio.get_running_loop().time
+        contacts, settings, plan = _choose_box(chance)
+        self._plan = plan[:most_incidents]
+        rig = Rig(folder, model=chance.choice(MODELS))
+        rig.modem.network.answering.update(chance.sample(contacts, chance.randint(0, 1)))
+        self._box = Box(folder, settings, rig)
+        self._parts = Parts(rig, disk, folder / "state" / "journal.db", contacts, chance)
+        self._facts = Facts(contacts, texts=rig.modem.network.texts)
+        self._broken: set[str] = set()
+        self._power = asyncio.Lock()  # held through a power cut, and through an incident
+        self._injected: list[tuple[float, float]] = []
+        self._watch_sends()
+
+    async def run(self) -> Facts:
+        async with self._box.running():
+            async with asyncio.TaskGroup() as troubles:
+                for cause, mark in self._plan:
+                    await self._episode(cause, mark, troubles)
+                    await asyncio.sleep(APART_S)
+                    await self._until_all_told(self._chance.choice((0, 60, 180)))
+            await self._until_all_told(PATIENCE_S)
+            await self._cut_power(0)  # whatever it has sent, a restart must not send again
+            await asyncio.sleep(AFTERMATH_S)
+        return self._facts
+
+    async def _until_all_told(self, within_s: float) -> None:
+        deadline = self._now() + within_s
+        while not self._facts.all_told() and self._now() < deadline:
+            await asyncio.sleep(5)
+
+    async def _episode(self, cause: str, mark: str, troubles: asyncio.TaskGroup) -> None:
+        chance, bus = self._chance, self._box.rig.bus
+        weights = [fault.weight for fault in FAULTS.values()]
+        async with self._power:
+            bus.unplugged = False
+            await asyncio.sleep(ABSENT_POLL_S + SETTLING_S)
+            await self._rough_road()
+            for name in chance.choices(list(FAULTS), weights, k=chance.randint(1, 4)):
+                delay_s = chance.choice((0, chance.uniform(0, 15)))
+                troubles.create_task(self._suffer(name, FAULTS[name], delay_s))
+            await asyncio.sleep(chance.uniform(0, 1))
+            await self._inject(cause, mark)
+            bus.unplugged = True
+        while chance.random() < POWER_CUT_SHARE:
+            troubles.create_task(self._cut_power(chance.uniform(0, chance.choice((1, 12, 60)))))
+
+    async def _rough_road(self) -> None:
+        """Nothing here may raise an alert, or keep the box from seeing the crash that follows."""
+        chance = self._chance
+        pothole = scenarios.with_pothole(scenarios.drive(0.6), 0.2, chance.uniform(3, 7))
+        self._box.rig.sensor.play(pothole)
+        if chance.random() < 0.5:
+            name = chance.choice(list(SENSOR_FAULTS))
+            await self._suffer(name, SENSOR_FAULTS[name], chance.uniform(0, 0.6))
+            await asyncio.sleep(ABSENT_POLL_S)
+        await asyncio.sleep(SETTLING_S)
+
+    async def _inject(self, cause: str, mark: str) -> None:
+        start = self._now()
+        self._facts.incidents.append(Injected(mark, start))
+        if cause in SIDES:
+            peak_g = self._chance.uniform(6, 20)
+            crash = scenarios.with_crash(scenarios.drive(0.6), 0.2, peak_g, side=cause)
+            self._box.rig.sensor.play(crash)
+            await asyncio.sleep(0.7)
+        else:
+            await self._box.press(cause, 1.2)
+        self._injected.append((start, self._now()))
+
+    async def _suffer(self, name: str, fault: Fault, delay_s: float) -> None:
+        await asyncio.sleep(delay_s)
+        if fault.part in self._broken:
+            return
+        self._broken |= {fault.part} - {""}
+        self._facts.spells.append(spell := Spell(name, self._now()))
+        with fault.during(self._parts):
+            await asyncio.sleep(self._chance.uniform(*fault.lasts_s))
+        spell.end = self._now()
+        self._broken.discard(fault.part)
+
+    async def _cut_power(self, delay_s: float) -> None:
+        """Left out if the disk has refused every write since an incident: nothing survives that."""
+        await asyncio.sleep(delay_s)
+        async with self._power:
+            if any(self._facts.storable_at(*span) > self._now() for span in self._injected):
+                self._facts.cuts_left_out += 1
+                return
+            self._facts.spells.append(spell := Spell("power cut", self._now()))
+            await self._box.cut_power()
+            if self._chance.random() < 0.5:  # the modem is on the same supply
+                self._box.modem.restart()
+            await asyncio.sleep(self._chance.uniform(0.1, 30))
+            self._box.power_on()
+            spell.end = self._now()
+
+    def _watch_sends(self) -> None:
+        modem = self._box.modem
+        accept = modem.network.accept
+
+        def noting(submit: Submit, now: float) -> Part:
+            asked, _ = self._box.commands("AT+CMGS")[-1]
+            self._facts.sends[now] = asked, now + modem.faults.slow_result_s + 0.05
+            return accept(submit, now)
+
+        modem.network.accept = noting
+
+
+def _choose_box(chance: random.Random) -> tuple[list[str], list[str], list[tuple[str, str]]]:
+    """Its contacts, settings and incidents: the cause of each, and the words that tell its alert.
+
+    Crashes are told apart by their side. The standard text drops that to stay in one SMS, so a box
+    that uses it has one crash.
+    """
+    contacts = NUMBERS[: chance.randint(2, 3)]
+    listed = f"[{', '.join(contacts)}]"
+    templated = ", ".join(f"{{number: '{n}', template: '{TEMPLATE}'}}" for n in contacts)
+    by_side = [(side, f"{side.capitalize()} impact") for side in SIDES]
+    wording, plan = chance.choice(
+        [
+            (f"contacts={listed}", [(chance.choice(SIDES), "CRASH")]),
+            (f"contacts=[{templated}]", by_side),
+            ("vehicle.name=Синий фургон", by_side),  # several parts to each text
+        ]
+    )
+    plan += chance.sample([("sos_button", "SOS"), ("fire_button", "FIRE")], chance.randint(0, 2))
+    chance.shuffle(plan)
+    calls = [f"calls.numbers={listed}"] if chance.random() < 0.4 else []
+    return contacts, ["sensor.rate_hz=100", f"contacts={listed}", wording, *calls], plan
