@@ -11,7 +11,7 @@ version: 1                      # of this file's format (1 to 1)
 contacts:
   - number: "+12025550100"
     name: ""                    # only for your own reading
-    format: text                # or aml: a location text for a machine, in AML v1
+    format: text                # or for a machine: aml (a location text) or msd (docs/msd.md)
     template: ""                # this contact's own wording, in any script, with the fields {what}
                                 # {vehicle} {severity} {time} {link} {lat} {lon}. Put it in quotes
 
@@ -21,6 +21,9 @@ calibration:                    # a calibration file; if empty, calibration.yaml
 vehicle:
   name: ""                      # what a helper should look for, like "Blue Nexia 01A123BC"
   vin: ""                       # 17 characters; stands in the text if there is no name
+  category: m1                  # for the MSD: m1 car, m2 m3 bus, n1 n2 n3 goods, l3e motorcycle...
+  fuel: []                      # any of petrol, diesel, cng, lpg, electric, hydrogen, other
+  occupants:                    # how many usually ride, if known (0 to 254)
 
 sensor:
   rate_hz: 500                  # samples a second; below 200 short blows are missed (50 to 1000)
@@ -90,6 +93,10 @@ panel:
   sos_button:                   # 23 (4 to 27)
   fire_button:                  # 24 (4 to 27)
   help_led:                     # 25; lit when a contact has answered ACK (4 to 27)
+
+recorder:
+  quota_mb: 200                 # room for recordings, about 0.7 MB each; 0 keeps none (0 to 100000)
+  knocks: true                  # also record blows that did not alert, for tuning
 
 webhook:
   url: ""                       # each alert and position update is also posted here, as JSON

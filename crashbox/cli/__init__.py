@@ -11,7 +11,7 @@ from crashbox.errors import InputError
 
 COMMANDS = (
     *("demo", "run", "status", "check", "doctor", "calibrate", "record", "drill"),
-    *("replay", "evaluate", "tune"),
+    *("replay", "evaluate", "tune", "incidents", "reconstruct", "msd"),
 )
 
 

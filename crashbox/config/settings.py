@@ -25,11 +25,17 @@ from crashbox.config.values import (
 FORMAT_VERSION = 1
 PLACEHOLDER_NUMBER = "+12025550100"  # the fictional contact that config.yaml ships with
 
+VehicleCategory = Literal[
+    "m1", "m2", "m3", "n1", "n2", "n3", "l1e", "l2e", "l3e", "l4e", "l5e", "l6e", "l7e",
+    "o", "r", "s", "t", "g", "sa", "sb", "sc", "sd", "other",
+]  # fmt: skip
+Fuel = Literal["petrol", "diesel", "cng", "lpg", "electric", "hydrogen", "other"]
+
 
 class Contact(Section):
     number: PhoneNumber
     name: Name = ""
-    format: Annotated[Literal["text", "aml"], any_case] = "text"
+    format: Annotated[Literal["text", "aml", "msd"], any_case] = "text"
     template: Template = ""
 
     @model_validator(mode="after")
@@ -49,6 +55,9 @@ class VehicleSettings(Section):
     vin: Annotated[
         str, upper_case, matching("[0-9A-HJ-NPR-Z]{17}", "17 letters and digits, with no I, O or Q")
     ] = ""
+    category: Annotated[VehicleCategory, any_case] = "m1"
+    fuel: Annotated[tuple[Annotated[Fuel, any_case], ...], one_or_many] = ()
+    occupants: int | None = Field(None, ge=0, le=254)
 
 
 class SensorSettings(Section):
@@ -87,6 +96,11 @@ class HealthSettings(Section):
     fault_texts: bool = True
     still_armed_days: float = Field(0, ge=0, le=365)
     number: PhoneNumber | None = None
+
+
+class RecorderSettings(Section):
+    quota_mb: float = Field(200, ge=0, le=100_000)
+    knocks: bool = True
 
 
 class WebhookSettings(Section):
@@ -134,6 +148,7 @@ class Settings(Section):
     gps: GpsSettings = Field(default_factory=GpsSettings)
     modem: ModemSettings = Field(default_factory=ModemSettings)
     panel: PanelSettings = Field(default_factory=PanelSettings)
+    recorder: RecorderSettings = Field(default_factory=RecorderSettings)
     webhook: WebhookSettings = Field(default_factory=WebhookSettings)
 
     @property

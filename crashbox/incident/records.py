@@ -60,7 +60,9 @@ class Incident:
     rolled: bool = False
     site: Sighting | None = None  # the best knowledge of where it happened
     latest: Sighting | None = None  # the position last reported
+    trail: list[Sighting] = field(default_factory=list)  # the 15 s up to `site`, oldest first
     position_updates: int = 0
+    occupants: int | None = None
     test: bool = False
     state: State = State.DETECTED
     told_at: Moment | None = None

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from crashbox.daemon.core import Core
+from crashbox.devices.modem.channel import Refused
 from crashbox.devices.modem.driver import Modem
 from crashbox.formats.pdu import Deliver, PduError, StatusReport, decode
 from crashbox.incident.commands import Command, Gatekeeper, Ignored
@@ -17,6 +18,7 @@ log = logging.getLogger(__name__)
 POLL_S = 60.0  # the notice of a new text can get lost
 CLOCK_SKEW_S = 30.0
 DISK_CHECK_S = 0.25
+DELETE_S = 7.0
 
 
 class Inbox:
@@ -27,6 +29,7 @@ class Inbox:
         self._modem = modem
         self._gatekeeper = Gatekeeper()
         self._stored: deque[tuple[int, str]] = deque()
+        self._undeleted: deque[tuple[int, str]] = deque(maxlen=500)
         self._listed_at = -math.inf
         self._left_over: set[str] | None = None  # what the inbox held when the daemon started
 
@@ -40,8 +43,13 @@ class Inbox:
             await self._take(self._modem.pdus.popleft())
         elif self._stored:
             place, pdu = self._stored.popleft()
-            await self._modem.prefer(f"AT+CMGD={place}")
-            await self._take(pdu)
+            was_handled = (place, pdu) in self._undeleted
+            try:
+                await self._modem.at.ask(f"AT+CMGD={place}", DELETE_S)
+            except Refused:
+                self._undeleted.append((place, pdu))
+            if not was_handled:
+                await self._take(pdu)
         else:
             self._listed_at = self._core.now().mono
             self._stored.extend(await self._modem.stored_texts())

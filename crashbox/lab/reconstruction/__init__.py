@@ -1,0 +1,1 @@
+"""The car's path, from accelerometer, gyro and GPS."""
