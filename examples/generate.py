@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from crashbox.detection.samples import STANDARD_GRAVITY, Samples
-from crashbox.sim import scenarios
+from crashbox.sim import manoeuvres, scenarios
 
 START_LAT, START_LON = 41.31108, 69.27974
 START_SPEED_KMH = 50
@@ -22,6 +22,14 @@ def gps_cells(samples: Samples, rate_hz: int) -> list[str]:
         ",,," if row % rate_hz else f"{START_LAT},{lon[row]:.6f},{speed[row] * 3.6:.1f},90"
         for row in range(len(samples))
     ]
+
+
+def fix_cells(crash: manoeuvres.Manoeuvre) -> list[str]:
+    cells = {
+        t: f"{fix.lat:.6f},{fix.lon:.6f},{fix.speed_kmh:.1f},{fix.course_deg:.1f}"
+        for t, fix in crash.fixes
+    }
+    return [cells.get(t, ",,,") for t in crash.samples.t]
 
 
 def write(name: str, samples: Samples, gps: list[str] | None = None) -> None:
@@ -44,6 +52,8 @@ def main() -> None:
     side = scenarios.with_crash(scenarios.drive(4, seed=3), 2, 9, duration_s=0.08, side="left")
     write("side_crash", side)
     write("rollover", scenarios.with_rollover(scenarios.drive(10, rate_hz=200, seed=4), at=3))
+    spin = manoeuvres.spin(rate_hz=200)
+    write("spin", spin.samples, fix_cells(spin))
 
 
 if __name__ == "__main__":
