@@ -1,0 +1,1 @@
+"""The Minimum Set of Data of EN 15722. Only `decoder` loads asn1tools, which is heavy."""
