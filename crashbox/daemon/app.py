@@ -85,6 +85,7 @@ class Daemon:
         }
         jobs: dict[str, Job] = {
             "sensor": self.watch.run,
+            "recorder": self.watch.recorder.run,
             "journal": core.keep_journal,
             "timers": core.keep_time,
             "last fix": self._locator.restore,

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 
 import numpy as np
 
@@ -17,11 +17,20 @@ Item = Samples | tuple[float, Fix]
 
 class Feed:
     def __init__(self) -> None:
+        self._taps: list[Callable[[Item], None]] = []
         self._followers: list[asyncio.Queue[Item]] = []
 
+    def tap(self, listener: Callable[[Item], None]) -> None:
+        """For a listener that is quick, and must miss nothing."""
+        self._taps.append(listener)
+
     def publish(self, item: Item | None) -> None:
+        if item is None:
+            return
+        for tap in self._taps:
+            tap(item)
         for queue in self._followers:
-            if item is not None and not queue.full():
+            if not queue.full():
                 queue.put_nowait(item)
 
     async def follow(self) -> AsyncGenerator[Item, None]:

@@ -8,6 +8,7 @@ from crashbox.config.calibration import Calibration
 from crashbox.daemon import systemd
 from crashbox.daemon.core import Core
 from crashbox.daemon.host import Host
+from crashbox.daemon.recorder import Recorder
 from crashbox.daemon.sampler import sample
 from crashbox.detection.detector import Detector
 from crashbox.detection.events import Event
@@ -28,6 +29,7 @@ class Watch:
             partial(host.open_bus, settings.sensor.bus), settings.sensor, host.clock
         )
         self.detector = Detector(settings.detection, calibration, settings.sensor.rate_hz)
+        self.recorder = Recorder(core, calibration)
         self.armed = asyncio.Event()
         self.samples = 0
         self._last_block = host.clock.monotonic()
@@ -57,6 +59,7 @@ class Watch:
         for event in events:
             core.machine.on_event(event, core.time.at(event.t), core.now())
             core.commit()
+            self.recorder.on_event(event)
             if event.t == self._unfinished_t:
                 log.info("%s: the whole pulse came to %.1f km/h", event.kind, event.delta_v_kmh)
             else:

@@ -1,5 +1,6 @@
 """What the detector finds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -35,3 +36,9 @@ class Event:
     def at_least(self) -> bool:
         """Whether the true delta-V may be larger than `delta_v_kmh`."""
         return self.clipped or not self.final
+
+
+def final_events(events: Iterable[Event]) -> list[Event]:
+    """One entry for each impact: an early verdict gives way to the one on the whole pulse."""
+    latest = {(event.t, event.kind == "rollover"): event for event in events}
+    return list(latest.values())

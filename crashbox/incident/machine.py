@@ -4,6 +4,7 @@ It is told what happened and when. It answers by queueing messages in its outbox
 the records that have to be stored.
 """
 
+from collections import deque
 from collections.abc import Iterable
 
 from crashbox.clock import Moment
@@ -17,6 +18,7 @@ from crashbox.position import Sighting
 
 FOLLOW_UP_S = 3600.0
 REPEAT_PRESS_S = 60.0
+TRAIL_S = 15
 BY_HAND = ("sos", "fire", "drill")
 
 _TRANSITIONS = {
@@ -39,6 +41,8 @@ class Machine:
         self.outbox = Outbox(self.changed)
         self.sighting: Sighting | None = None
         self.subscriber = texts.Subscriber()
+        self.occupants: int | None = None  # if known better than by the settings
+        self._trail: deque[Sighting] = deque(maxlen=TRAIL_S)
         self._links = tuple(links)
         self._impacts: Impacts | None = None
         self._began: dict[str, float] = {}  # when this run took each incident up
@@ -83,10 +87,9 @@ class Machine:
             if incident.kind == "drill":
                 self.close(incident)
 
-    def on_event(self, event: Event, onset: Moment, now: Moment) -> Incident | None:
-        """Returns the incident that the event belongs to, if it is serious."""
+    def on_event(self, event: Event, onset: Moment, now: Moment) -> None:
         if not event.serious:
-            return None
+            return
         impacts = self._impacts
         if impacts is None or not impacts.includes(event):
             incident = Incident(new_id(onset), event.kind, onset, event.reason)
@@ -95,7 +98,6 @@ class Machine:
         if impacts.add(event):
             self._tell(impacts.incident, Topic.UPDATE, now)
         self.changed(impacts.incident)
-        return impacts.incident
 
     def raise_by_hand(self, kind: str, now: Moment) -> Incident:
         """An SOS, a fire or a drill. Pressing again soon after changes nothing."""
@@ -115,6 +117,8 @@ class Machine:
 
     def on_sighting(self, sighting: Sighting) -> None:
         self.sighting, now = sighting, sighting.at
+        if not self._trail or now.mono - self._trail[-1].at.mono > 0.9:
+            self._trail.append(sighting)
         most = self.settings.alert.position_updates
         for incident in self.followed:
             if (at := incident.at.corrected(now)) is not incident.at:
@@ -220,6 +224,9 @@ class Machine:
     def _raise(self, incident: Incident, now: Moment) -> None:
         calls = self.settings.calls
         incident.site = incident.latest = self.sighting
+        incident.trail = [seen for seen in self._trail if now.mono - seen.at.mono <= TRAIL_S]
+        usual = self.settings.vehicle.occupants
+        incident.occupants = usual if self.occupants is None else self.occupants
         incident.test |= self.test
         incident.calling = bool(calls.numbers) or (calls.emergency and not incident.test)
         self.incidents[incident.id] = incident

@@ -63,6 +63,7 @@ class Incident:
     trail: list[Sighting] = field(default_factory=list)  # the 15 s up to `site`, oldest first
     position_updates: int = 0
     occupants: int | None = None
+    msd: str | None = None  # the Minimum Set of Data, in hexadecimal
     test: bool = False
     state: State = State.DETECTED
     told_at: Moment | None = None

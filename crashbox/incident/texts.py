@@ -6,6 +6,7 @@ from crashbox.clock import Moment
 from crashbox.config.settings import Settings
 from crashbox.formats import aml
 from crashbox.incident import phrases
+from crashbox.incident.msd import msd_for
 from crashbox.incident.records import Incident, Message, Topic
 from crashbox.position import Cell, Sighting
 
@@ -39,6 +40,10 @@ def compose(
     contact = next((known for known in settings.contacts if known.number == message.to), None)
     if contact and contact.format == "aml":
         return mark + _aml(sighting, now, own)
+    if contact and contact.format == "msd":
+        update = incident.position_updates if is_position else 0
+        msd = msd_for(incident, settings.vehicle, test=bool(mark), update=update)
+        return f"{mark}MSD {msd.hex().upper()}"
     words = _words(message.topic, incident, sighting, now, own.cell)
     if contact and contact.template:
         return mark + _from_template(

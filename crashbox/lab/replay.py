@@ -1,7 +1,7 @@
 """A recorded trace through the daemon's own detector and state machine."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from crashbox.config.calibration import Calibration
 from crashbox.config.loader import load_calibration
 from crashbox.config.settings import Settings
 from crashbox.detection.detector import Detector
-from crashbox.detection.events import Event
+from crashbox.detection.events import Event, final_events
 from crashbox.detection.gauge import Reading
 from crashbox.lab.gps_log import GpsLog
 from crashbox.lab.rehearsal import Rehearsal, Sms, StateChange
@@ -82,12 +82,6 @@ def replay_trace(
     if gps and not gps.fixes:
         trace.warnings.append(f"{gps.name} holds no valid NMEA fix")
     return Replay(trace, final_events(found), rehearsal.changes, rehearsal.sms)
-
-
-def final_events(events: Iterable[Event]) -> list[Event]:
-    """One entry for each impact: an early verdict gives way to the one on the whole pulse."""
-    latest = {(event.t, event.kind == "rollover"): event for event in events}
-    return list(latest.values())
 
 
 def _event_json(event: Event) -> dict[str, Any]:

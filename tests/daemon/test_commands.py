@@ -108,7 +108,7 @@ async def test_an_ack_counts_only_for_an_alert_that_its_sender_can_have_seen(tmp
 
 async def test_a_command_that_cannot_be_deleted_is_obeyed_once(tmp_path):
     async with running_box(tmp_path) as box:
-        box.modem.faults.refused.add("+CMGD")
+        box.modem.faults.refused.add("AT+CMGD")
         box.modem.receive_text(ANN, "WHERE")
         await sleep(130)
         assert len(box.texts()) == 1 < len(box.commands("AT+CMGD"))

@@ -11,10 +11,9 @@ from typing import TypeVar
 from crashbox.config.calibration import Calibration
 from crashbox.config.detection import DetectionSettings
 from crashbox.detection.detector import Detector
-from crashbox.detection.events import Event
+from crashbox.detection.events import Event, final_events
 from crashbox.detection.samples import Samples
 from crashbox.errors import InputError
-from crashbox.lab.replay import final_events
 from crashbox.lab.scoring.judging import Judgement, is_at_impact, judge
 from crashbox.lab.scoring.labels import Label, refuse
 from crashbox.lab.scoring.rules import published_hits

@@ -1,0 +1,139 @@
+import json
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from crashbox.cli.options import FILE, settings_options
+from crashbox.config.loader import SettingsSource
+from crashbox.errors import InputError
+from crashbox.incident.phrases import date, map_link
+from crashbox.lab import archive
+from crashbox.lab.archive import Archive, Entry
+from crashbox.storage.recordings import SETTINGS
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+@click.group()
+def incidents() -> None:
+    """Read the black box.
+
+    An INCIDENT is an id, a start or end of one, `latest`, or the folder of a recording.
+    """
+
+
+@incidents.command("list")
+@click.option("--knocks", is_flag=True, help="Also list the blows that did not alert.")
+@json_option
+@settings_options
+def list_(source: SettingsSource, knocks: bool, as_json: bool) -> None:
+    """List the incidents, oldest first."""
+    entries = _open(source).entries(knocks=knocks)
+    if as_json:
+        click.echo(json.dumps([entry.overview() for entry in entries], indent=2))
+        return
+    click.echo(f"{'id':<24}{'recording':<12}what" if entries else "No incidents.")
+    for entry in entries:
+        click.echo(f"{entry.id:<24}{entry.recorded:<12}{entry.what}")
+
+
+@incidents.command()
+@click.argument("incident", default="latest")
+@json_option
+@settings_options
+def show(source: SettingsSource, incident: str, as_json: bool) -> None:
+    """Show what happened, its figures, and who was told."""
+    entry = _open(source).find(incident)
+    if as_json:
+        click.echo(json.dumps(entry.details(), indent=2))
+        return
+    try:
+        lines = list(_lines(entry))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{entry.id}: its record is damaged; try `incidents verify`") from None
+    click.echo("\n".join(f"{label:<11}{text}" for label, text in lines))
+
+
+@incidents.command()
+@click.argument("incident", default="latest")
+@click.option("--output", "-o", type=FILE, help="The zip file to create. By default ID.zip.")
+@settings_options
+def export(source: SettingsSource, incident: str, output: Path | None) -> None:
+    """Pack a recording into a zip file. It holds positions and phone numbers."""
+    entry = _open(source).find(incident)
+    if entry.recording is None:
+        raise InputError(f"{entry.id}: has no recording")
+    target = output or Path(f"{entry.id}.zip")
+    archive.export(entry.recording, target)
+    click.echo(target)
+
+
+@incidents.command()
+@click.argument("names", metavar="[INCIDENT]...", nargs=-1)
+@settings_options
+def verify(source: SettingsSource, names: tuple[str, ...]) -> None:
+    """Check recordings, by default all, against their SHA-256. Exits with 1 if one has changed."""
+    kept = _open(source)
+    entries = [*map(kept.find, names)] or [e for e in kept.entries(knocks=True) if e.recording]
+    failed = False
+    for entry in entries:
+        if entry.recording is None:
+            raise InputError(f"{entry.id}: has no recording")
+        if changed := entry.recording.changed_files():
+            verdict, failed = f"CHANGED: {', '.join(changed)}", True
+        elif entry.recorded == "complete":
+            verdict = "intact"
+        else:
+            verdict = "incomplete; " + (
+                "its first part is intact" if entry.record else "no checksum"
+            )
+        click.echo(f"{entry.id}: {verdict}")
+    if not entries:
+        click.echo("No recordings.")
+    raise SystemExit(int(failed))
+
+
+def _open(source: SettingsSource) -> Archive:
+    kept = Archive(source.load().state_dir)
+    if kept.warning:
+        click.echo(f"warning: {kept.warning}", err=True)
+    return kept
+
+
+def _lines(entry: Entry) -> Iterator[tuple[str, str]]:
+    details, incident = entry.details(), entry.incident
+    yield "incident", f"{entry.id}: {entry.what}" + (f", {date(entry.at)}" if entry.at else "")
+    if incident and incident.site:
+        yield "position", map_link(incident.site.fix)
+    for event in details["events"]:
+        yield event["kind"], f"at {event['t']:.2f} s: {event['reason']}"
+    if details["summary"]:
+        yield from _figures(details["summary"])
+    for message in entry.messages:
+        yield (
+            message.topic,
+            f"to {message.to or message.channel}: {message.progress} {message.error}".rstrip(),
+        )
+    for call in incident.calls if incident else ():
+        yield "call", f"to {call.number}: {'answered' if call.answered else 'not answered'}"
+    if details["msd"]:
+        yield "MSD", details["msd"]
+    yield "recording", entry.recorded
+    if recording := entry.recording:
+        paths = recording.trace_path, "--config", recording.folder / SETTINGS
+        yield "replay", f"crashbox replay {shlex.join(map(str, paths))}"
+
+
+def _figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    speed = summary["speed_before_kmh"]
+    yield "speed", "unknown" if speed is None else f"{speed:.0f} km/h before"
+    clipped = f", clipped for {summary['clipped_ms']} ms" * summary["clipped"]
+    yield "peak", f"{summary['peak_g']} g{clipped}; ASI {summary['asi']}"
+    for number, impact in enumerate(summary["impacts"], 1):
+        delta_v = f"{'at least ' * impact['at_least']}{impact['delta_v_kmh']} km/h"
+        clock = impact["clock"] and f", from {impact['clock']} o'clock ({impact['pdof_deg']} deg)"
+        label = f"impact {number}/{summary['number_of_impacts']}"
+        yield label, f"time zero {impact['time_zero_s']:.3f} s, delta-V {delta_v}{clock or ''}"
