@@ -1,1 +1,1 @@
-"""A replay as a page or a picture."""
+"""A replay or a reconstruction as a page, a picture or a file for other programs."""

@@ -1,6 +1,8 @@
 """Where reports go: never over an input, and never two to one file."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -13,15 +15,27 @@ def plan_outputs(
     """One path for each trace. `target` is a folder if it is one already, or has no suffix."""
     if target is None:
         return [None] * len(traces)
-    try:
+    with _as_bad_input():
         paths = _paths(target, suffix, traces)
-        inputs = {_identity(path) for path in (*map(Path, traces), *other_inputs) if path.exists()}
-        for path in paths:
-            if path.exists() and _identity(path) in inputs:
-                raise InputError(f"{path}: is an input, and would be overwritten")
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
+        _refuse_inputs(paths, [*map(Path, traces), *other_inputs])
     return paths
+
+
+def plan_output(target: Path, suffix: str, trace: str, other_inputs: Sequence[Path]) -> Path:
+    """`target` is the file, whatever its suffix, unless it is a folder already."""
+    with _as_bad_input():
+        path = _paths(target, suffix, [trace])[0] if target.is_dir() else target
+        _refuse_inputs([path], [Path(trace), *other_inputs])
+    return path
+
+
+def refuse_shared(outputs: Iterable[Path]) -> None:
+    seen: dict[object, Path] = {}
+    for path in outputs:
+        file = _identity(path) if path.exists() else os.path.realpath(path)
+        if file in seen:
+            raise InputError(f"{path}: is the same file as {seen[file]}")
+        seen[file] = path
 
 
 def write_output(path: Path, content: bytes) -> None:
@@ -30,6 +44,21 @@ def write_output(path: Path, content: bytes) -> None:
         path.write_bytes(content)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+
+
+def _refuse_inputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    taken = {_identity(path) for path in inputs if os.access(path, os.F_OK)}
+    for path in outputs:
+        if path.exists() and _identity(path) in taken:
+            raise InputError(f"{path}: is an input, and would be overwritten")
 
 
 def _paths(target: Path, suffix: str, traces: Sequence[str]) -> list[Path]:

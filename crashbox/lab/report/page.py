@@ -4,6 +4,7 @@ Every function here escapes a plain `str`, so that users' text stays text.
 """
 
 import base64
+import hashlib
 import html
 from collections.abc import Iterable
 from importlib.resources import files
@@ -54,13 +55,22 @@ def picture(wide_png: bytes, narrow_png: bytes, description: str) -> Html:
     )
 
 
-def page(title: str, *body: str) -> bytes:
-    style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+def asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def page(title: str, *body: str, script: str = "") -> bytes:
+    """`script` is our own code, and the only one that the page allows to run."""
+    policy = NO_NETWORK
+    if script:
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        policy += f"; script-src 'sha256-{digest}'"
+        body = (*body, Html(f'<script type="module">{script}</script>'))
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{NO_NETWORK}">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"{tag('title', title)}\n<style>\n{style}</style></head>\n"
+        f"{tag('title', title)}\n<style>\n{asset('page.css')}</style></head>\n"
         f"<body>{tag('main', *body)}{tag('footer', f'crashbox {__version__}')}</body></html>\n"
     ).encode(errors="replace")  # a file's name need not be valid Unicode
 
