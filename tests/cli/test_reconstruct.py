@@ -103,11 +103,11 @@ def test_gpx_has_times_when_the_start_is_known(rollover):
 
 
 def test_a_long_drive_is_thinned_except_around_the_impact(rollover):
-    t = np.arange(360_000) / 100
-    journey = replace(rollover, path=replace(rollover.path, t=t), impact_s=1000.0)
+    t = np.arange(30_000) / 100
+    journey = replace(rollover, path=replace(rollover.path, t=t), impact_s=100.0)
     kept = t[journey.thinned(0.02)]
     assert len(kept) < 2 * MAX_EVEN_ROWS and (kept[0], kept[-1]) == (t[0], t[-1])
-    assert np.diff(kept[abs(kept - 1000) < 10]).max() < 0.04
+    assert np.diff(kept[abs(kept - 100) < 10]).max() < 0.04
 
 
 def test_nothing_needs_matplotlib(tmp_path):

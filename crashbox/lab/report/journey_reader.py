@@ -5,11 +5,10 @@ from crashbox.config.settings import Settings
 from crashbox.detection.samples import Samples
 from crashbox.errors import InputError
 from crashbox.lab.reconstruction.estimate import reconstruct
+from crashbox.lab.reconstruction.inputs import MAX_SAMPLES
 from crashbox.lab.replay import replay_trace
 from crashbox.lab.report.journey import Journey
 from crashbox.lab.traces.reader import Trace, TraceBlock
-
-MAX_SAMPLES = 2_000_000
 
 
 def read_journey(
