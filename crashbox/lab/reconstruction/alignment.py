@@ -28,8 +28,9 @@ UPRIGHT = math.cos(math.radians(20))  # a steep hill and hard braking tilt gravi
 @dataclass(frozen=True)
 class Alignment:
     start: Belief
-    heading_known: bool
     note: str
+    from_course: bool = True
+    heading_known: bool = True
 
 
 def prior(calibrated: bool) -> Floats:
@@ -65,17 +66,17 @@ def align(receiver: Receiver, calibration: Calibration, noise: Floats) -> Alignm
         guesses = [(_yawed(mounting, turn), yaw, speed) for turn in COMPASS]
     starts = [Belief(_start(receiver, *guess), covariance) for guess in guesses]
     if len(starts) == 1:
-        return Alignment(starts[0], True, basis)
+        return Alignment(starts[0], basis)
     costs = np.array([Filter(start, receiver, noise).cost for start in starts])
     best = int(costs.argmin())
     decided = costs[(best + len(costs) // 2) % len(costs)] - costs[best] > CLEARLY_BETTER
     if course is None:
-        return Alignment(starts[best if decided else 0], decided, basis)
+        return Alignment(starts[best if decided else 0], basis, False, bool(decided))
     if costs[0] - costs[best] < CLEARLY_BETTER:
         best = 0
     if decided and not calibrated:
         basis = "the sensor's mounting was worked out from gravity and the car's motion"
-    return Alignment(starts[best], True, basis)
+    return Alignment(starts[best], basis)
 
 
 def _first_mounting(up: Floats, calibration: Calibration) -> tuple[Floats, str]:

@@ -22,6 +22,7 @@ ROCKING_MS, ROCKING_RATE = 0.03, math.radians(0.1)  # of a standing car on its s
 # Springs and tyres give a little. The error lasts for several steps, so each counts for less.
 SWAY_MS = 0.15
 SLIP_PER_FORCE = math.radians(0.5)  # tyres slip about 5 degrees for each g of cornering
+PITCH_ARM_M = 1.0  # from the sensor to wherever the body pitches about
 HEAVE_MS, SLOPE = 1.0, 0.5  # over 100 steps, this amounts to a grade of 5 %
 
 
@@ -45,7 +46,6 @@ def on_wheels(state: State, rate: Floats) -> Measurement:
     to_car = mounting @ quaternions.matrix(state.attitude).T
     velocity = to_car @ state.values[VELOCITY]
     _, pitching, yawing = mounting @ (rate - state.rate_error(rate))
-    swing = np.array([0, yawing, -pitching])
     sensitivity = np.zeros((3, SIZE))
     sensitivity[:, VELOCITY] = to_car
     sensitivity[:, ATTITUDE] = to_car @ quaternions.cross_matrix(state.values[VELOCITY])
@@ -55,7 +55,7 @@ def on_wheels(state: State, rate: Floats) -> Measurement:
     return Measurement(
         np.array([yawing * state.values[AXLE], 0]) - velocity[1:],
         sensitivity[1:],
-        np.hypot(SWAY_MS, [slip, swing[2]]),
+        np.hypot(SWAY_MS, [slip, pitching * PITCH_ARM_M]),
     )
 
 

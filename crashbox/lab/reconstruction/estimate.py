@@ -1,6 +1,7 @@
 """The car's path from accelerometer, gyro and GPS. docs/reconstruction.md gives the method."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from crashbox.lab.reconstruction.state import State
 from crashbox.position import Fix
 
 REFITS = 3
+COMMON_ERROR_M = 1.5  # shared by a consumer receiver's fixes for minutes, so no record shows it
 ANY_HEADING_DEG = 360 / math.sqrt(12)  # the standard deviation of a uniform angle
 
 
@@ -35,9 +37,14 @@ def reconstruct(
     beliefs, receiver = _smooth(alignment.start, receiver, noise)
 
     position, velocity, attitude = filling.fill(steps, [belief.state for belief in beliefs])
+    if receiver.latency_s < 0:  # no fix arrives early, so it is the samples that are late
+        position, velocity, attitude = filling.earlier(
+            samples.t, -receiver.latency_s, position, velocity, attitude
+        )
     position_sigma, attitude_sigma = (
         np.interp(samples.t, steps.t, sigma) for sigma in np.transpose(list(map(_sigmas, beliefs)))
     )
+    position_sigma = np.hypot(position_sigma, COMMON_ERROR_M * np.median(track.hdop))
     if not alignment.heading_known:
         swing = np.linalg.norm(position[:, :2] - track.position.mean(axis=0), axis=1)
         position_sigma = np.hypot(position_sigma, math.sqrt(2) * swing)
@@ -63,9 +70,15 @@ def _smooth(start: Belief, receiver: Receiver, noise: Floats) -> tuple[list[Beli
     beliefs = Filter(start, receiver, noise).smoothed()
     for _ in range(REFITS):
         receiver = receiver.refitted([belief.state for belief in beliefs])
-        restart = Belief(_restarted(start.state, beliefs[0].state), start.covariance)
-        beliefs = Filter(restart, receiver, noise).smoothed()
-    return beliefs, receiver
+        start = Belief(_restarted(start.state, beliefs[0].state), start.covariance)
+        beliefs = Filter(start, receiver, noise).smoothed()
+    latency_s = float(beliefs[0].state.values[at.LATENCY])
+    if -2 * math.sqrt(beliefs[0].covariance[at.LATENCY, at.LATENCY]) < latency_s < 0:
+        # Too little evidence to move the samples' clock for.
+        latency_s, covariance = 0.0, start.covariance.copy()
+        covariance[at.LATENCY, at.LATENCY] = 1e-8
+        beliefs = Filter(Belief(start.state, covariance), receiver, noise).smoothed()
+    return beliefs, replace(receiver, latency_s=latency_s)
 
 
 def _restarted(first: State, smoothed: State) -> State:

@@ -40,6 +40,15 @@ def fill(steps: Steps, states: list[State]) -> tuple[Floats, Floats, Floats]:
     )
 
 
+def earlier(
+    t: Floats, by_s: float, position: Floats, velocity: Floats, attitude: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The same motion, `by_s` sooner. Past the last sample, the car coasts."""
+    rows = np.minimum(t.searchsorted(t + by_s), len(t) - 1)
+    beyond_s = (t + by_s - t[rows])[:, None]
+    return position[rows] + velocity[rows] * beyond_s, velocity[rows], attitude[rows]
+
+
 def heading_pitch_roll(attitude: Floats) -> tuple[Floats, Floats, Floats]:
     """In degrees, with the signs that CarPath gives them."""
     rotation = quaternions.matrix(attitude)

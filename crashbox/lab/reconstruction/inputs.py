@@ -36,7 +36,7 @@ def _problem_with(samples: Samples) -> str | None:
     if duration_s > MAX_DURATION_S or len(samples) > MAX_SAMPLES:
         return (
             f"is too long to reconstruct: {duration_s:.0f} s in {len(samples)} samples, where the "
-            f"limits are {MAX_DURATION_S:.0f} s and {MAX_SAMPLES}; cut out the part around the crash"
+            f"limits are {MAX_DURATION_S:.0f} s and {MAX_SAMPLES}; keep only the crash"
         )
     if duration_s < MIN_DURATION_S:
         return f"is too short to reconstruct: it needs at least {MIN_DURATION_S:.0f} s"

@@ -1,5 +1,7 @@
 """Rotations as unit quaternions (w, x, y, z). Each function takes one, or an array of them."""
 
+from typing import Any
+
 import numpy as np
 
 from crashbox.detection.samples import Floats
@@ -8,8 +10,13 @@ IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 UP = np.array([0.0, 0.0, 1.0])
 
 
+def _parts(q: Floats) -> Any:
+    """For a single quaternion, plain floats are several times faster than numpy's."""
+    return q.tolist() if q.ndim == 1 else q.T
+
+
 def multiply(a: Floats, b: Floats) -> Floats:
-    (w, x, y, z), (s, i, j, k) = a.T, b.T
+    (w, x, y, z), (s, i, j, k) = _parts(a), _parts(b)
     return np.array(
         [
             w * s - x * i - y * j - z * k,
@@ -37,7 +44,7 @@ def to_vector(q: Floats) -> Floats:
 
 
 def matrix(q: Floats) -> Floats:
-    w, x, y, z = q.T
+    w, x, y, z = _parts(q)
     columns = [
         [0.5 - y * y - z * z, x * y + w * z, x * z - w * y],
         [x * y - w * z, 0.5 - x * x - z * z, y * z + w * x],
@@ -68,5 +75,5 @@ def levelling(up: Floats) -> Floats:
 
 
 def cross_matrix(vector: Floats) -> Floats:
-    x, y, z = vector
+    x, y, z = vector.tolist()
     return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])

@@ -20,8 +20,10 @@ def notes(receiver: Receiver, alignment: Alignment, sensor: SensorNoise) -> list
         f"{math.degrees(sensor.gyro):.3f} deg/s per root Hz) come from {rest_s:.1f} s at rest"
         if rest_s
         else "the car is never at rest: sensor noise is the MPU6050's, and bias is fitted",
-        f"the GPS fixes are taken to scatter by {receiver.position.sigma:.1f} m at an HDOP of 1, "
-        f"and to arrive {receiver.latency_s:.2f} s late",
+        f"the GPS fixes are taken to scatter by {receiver.position.sigma:.1f} m at an HDOP of 1",
+        f"the fixes are taken to arrive {receiver.latency_s:.2f} s late"
+        if receiver.latency_s >= 0
+        else f"the samples lag the fixes by {-receiver.latency_s:.2f} s: the path keeps GPS time",
     ]
 
 
@@ -54,4 +56,6 @@ def warnings(receiver: Receiver, alignment: Alignment, wild_fixes: int) -> list[
         )
     if not alignment.heading_known:
         found.append("no course shows where the car pointed: the path may be turned any way")
+    elif not alignment.from_course:
+        found.append("no course shows where the car pointed: its heading rests on positions alone")
     return found
