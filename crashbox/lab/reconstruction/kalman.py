@@ -60,14 +60,15 @@ class Filter:
 
     def _constrain(self, k: int) -> None:
         phases, rate = self._receiver.phases, self._receiver.steps.mean_rate[k]
-        if phases.resting[k]:
-            self._update(constraints.standing(self._now.state, rate), MOVING_CHI2)
+        state = self._now.state
+        if phases.resting[k] and self._update(constraints.standing(state, rate), MOVING_CHI2):
             return
         if phases.rolling[k]:
-            self._update(constraints.on_wheels(self._now.state, rate), SKIDDING_CHI2)
+            self._update(constraints.on_wheels(state, rate), SKIDDING_CHI2)
         self._update(constraints.near_the_ground(self._now.state))
 
-    def _update(self, measured: Measurement, refuse_above: float = math.inf) -> None:
+    def _update(self, measured: Measurement, refuse_above: float = math.inf) -> bool:
+        """Returns whether the measurement was believed."""
         covariance, sensitivity = self._now.covariance, measured.sensitivity
         noise = np.diag(measured.sigma**2)
         spread = sensitivity @ covariance @ sensitivity.T + noise
@@ -75,13 +76,14 @@ class Filter:
         chi2 = float(measured.residual @ weight @ measured.residual)
         self.cost += min(chi2, WORST_CHI2) + float(np.linalg.slogdet(spread)[1])
         if chi2 > refuse_above:
-            return
+            return False
         gain = covariance @ sensitivity.T @ weight
         kept = np.eye(SIZE) - gain @ sensitivity  # Joseph's form stays positive under rounding
         self._now = Belief(
             self._now.state.plus(gain @ measured.residual),
             kept @ covariance @ kept.T + gain @ noise @ gain.T,
         )
+        return True
 
     def _predict(self, k: int, noise: Floats) -> None:
         before = self._now

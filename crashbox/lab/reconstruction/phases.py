@@ -28,8 +28,7 @@ class Phases:
     """One flag for each step."""
 
     resting: Flags
-    rolling: Flags
-    calm_start: Flags  # before the first upset
+    rolling: Flags  # on its wheels and under control, at any speed
     up: Floats  # in the sensor's axes, roughly, while the car is on its wheels
 
 
@@ -44,7 +43,7 @@ def find_phases(steps: Steps, track: Track) -> Phases:
     if calm_start.any():
         gravity = steps.mean_force[calm_start].mean(axis=0)
     resting = _resting(steps, track)
-    return Phases(resting, ~unsettled & ~resting, calm_start, gravity / np.linalg.norm(gravity))
+    return Phases(resting, ~unsettled, gravity / np.linalg.norm(gravity))
 
 
 def _widened(flags: Flags, t: Floats, before_s: float, after_s: float) -> Flags:
@@ -53,19 +52,30 @@ def _widened(flags: Flags, t: Floats, before_s: float, after_s: float) -> Flags:
 
 
 def _resting(steps: Steps, track: Track) -> Flags:
-    has_speed = np.isfinite(track.speed)
+    """A smooth road can be as quiet as rest, so the fixes have a say on each quiet stretch."""
     by_position = np.linalg.norm(track.rough_velocity(), axis=1) > STANDING_BY_POSITION_MS
-    moving_at = track.t[np.where(has_speed, track.speed > STANDING_MS, by_position)]
+    moving = np.where(np.isfinite(track.speed), track.speed > STANDING_MS, by_position)
     resting = np.zeros(len(steps), dtype=bool)
-    for first, end in enumerate(steps.t.searchsorted(steps.t[:-1] + REST_WINDOW_S * 0.99)):
-        window = slice(first, end)
-        if end > len(steps) or steps.missing_s[window].any():
-            continue
-        force, rate = steps.mean_force[window], steps.mean_rate[window]
-        resting[window] |= (
-            force.std(axis=0).max() < REST_FORCE_SPREAD
-            and rate.std(axis=0).max() < REST_RATE_SPREAD
-            and np.abs(rate).max() < LARGEST_GYRO_BIAS
-            and not ((moving_at > steps.t[first] - 0.1) & (moving_at < steps.t[end] + 0.1)).any()
-        )
+    for first, end in _quiet_stretches(steps):
+        votes = moving[(track.t >= steps.t[first]) & (track.t <= steps.t[end])]
+        # Where there is no fix, the filter's own speed decides; before any fix it has none.
+        resting[first:end] |= votes.mean() < 0.5 if len(votes) else steps.t[first] > track.t[0]
     return resting
+
+
+def _quiet_stretches(steps: Steps) -> list[tuple[int, int]]:
+    """The first and last node of each unbroken run of quiet windows."""
+    ends = steps.t.searchsorted(steps.t[:-1] + REST_WINDOW_S * 0.99)
+    quiet = [end <= len(steps) and _is_quiet(steps, slice(k, end)) for k, end in enumerate(ends)]
+    edges = np.flatnonzero(np.diff([False, *quiet, False])).reshape(-1, 2)
+    return [(first, ends[after - 1]) for first, after in edges]
+
+
+def _is_quiet(steps: Steps, window: slice) -> bool:
+    force, rate = steps.mean_force[window], steps.mean_rate[window]
+    return bool(
+        force.std(axis=0).max() < REST_FORCE_SPREAD
+        and rate.std(axis=0).max() < REST_RATE_SPREAD
+        and np.abs(rate).max() < LARGEST_GYRO_BIAS
+        and not steps.missing_s[window].any()
+    )

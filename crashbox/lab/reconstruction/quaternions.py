@@ -11,7 +11,7 @@ UP = np.array([0.0, 0.0, 1.0])
 
 
 def _parts(q: Floats) -> Any:
-    """For a single quaternion, plain floats are several times faster than numpy's."""
+    """For a single rotation, plain floats are several times faster than numpy's."""
     return q.tolist() if q.ndim == 1 else q.T
 
 
@@ -28,13 +28,15 @@ def multiply(a: Floats, b: Floats) -> Floats:
 
 
 def inverse(q: Floats) -> Floats:
-    return q * np.array([1, -1, -1, -1])
+    return q * np.array([1.0, -1.0, -1.0, -1.0], dtype=np.float64)
 
 
 def from_vector(turn: Floats) -> Floats:
     """The rotation about `turn`, by its length in radians."""
-    half = np.sqrt((turn * turn).sum(axis=-1, keepdims=True)) / 2 + 1e-30
-    return np.concatenate([np.cos(half), turn * np.sin(half) / (2 * half)], axis=-1)
+    x, y, z = _parts(turn)
+    angle = (x * x + y * y + z * z) ** 0.5 + 1e-30
+    scale = np.sin(angle / 2) / angle
+    return np.array([np.cos(angle / 2), x * scale, y * scale, z * scale]).T
 
 
 def to_vector(q: Floats) -> Floats:
@@ -50,7 +52,7 @@ def matrix(q: Floats) -> Floats:
         [x * y - w * z, 0.5 - x * x - z * z, y * z + w * x],
         [x * z + w * y, y * z - w * x, 0.5 - x * x - y * y],
     ]
-    return 2 * np.array(columns).T
+    return np.asarray(2 * np.array(columns).T)
 
 
 def rotate(q: Floats, vectors: Floats) -> Floats:

@@ -10,6 +10,7 @@ from crashbox.lab.reconstruction.motion import SensorNoise
 from crashbox.lab.reconstruction.receiver import Receiver
 
 LONG_OUTAGE_S = 5.0
+MISFIT_M, MISFIT_MS = 10.0, 1.5  # five times the scatter of a consumer receiver
 
 
 def notes(receiver: Receiver, alignment: Alignment, sensor: SensorNoise) -> list[str]:
@@ -17,7 +18,7 @@ def notes(receiver: Receiver, alignment: Alignment, sensor: SensorNoise) -> list
     return [
         alignment.note,
         f"sensor bias and noise ({sensor.accel / STANDARD_GRAVITY * 1000:.1f} mg and "
-        f"{math.degrees(sensor.gyro):.3f} deg/s per root Hz) come from {rest_s:.1f} s at rest"
+        f"{math.degrees(sensor.gyro):.3f} deg/s per root Hz) come from {rest_s:.1f} s of stillness"
         if rest_s
         else "the car is never at rest: sensor noise is the MPU6050's, and bias is fitted",
         f"the GPS fixes are taken to scatter by {receiver.position.sigma:.1f} m at an HDOP of 1",
@@ -45,6 +46,8 @@ def warnings(receiver: Receiver, alignment: Alignment, wild_fixes: int) -> list[
         )
     if outliers := wild_fixes + int(receiver.outliers.sum()):
         found.append(f"GPS fixes set aside as too far from the path: {outliers}")
+    if receiver.position.sigma > MISFIT_M or receiver.velocity.sigma > MISFIT_MS:
+        found.append("the fixes and the motion sensor disagree: do not rely on this path")
     if len(track) == 1:
         found.append("there is only one GPS fix: nothing checks the path's length or shape")
     edges = np.concatenate([steps.t[:1], track.t, steps.t[-1:]])

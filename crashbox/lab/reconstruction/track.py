@@ -64,7 +64,7 @@ class Track:
         after = self.t.searchsorted(self.t + 1.5) - 1
         elapsed = np.where(after > before, self.t[after] - self.t[before], np.nan)
         moved = (self.position[after] - self.position[before]) / elapsed[:, None]
-        return np.where(np.isfinite(self.velocity), self.velocity, moved)
+        return np.asarray(np.where(np.isfinite(self.velocity), self.velocity, moved))
 
 
 def reachable(fixes: list[tuple[float, Fix]]) -> Flags:
