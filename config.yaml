@@ -73,13 +73,19 @@ health:
   still_armed_days: 0           # text "still armed" this often; 0 is never (0 to 365)
   number:                       # who gets both; if empty, the first contact
 
+# From some days before its date, each beeps at every start and is texted once. Delete it when done.
+reminders:
+  # - date: 2027-03-31
+  #   text: Insurance runs out
+  #   days_before: 14           # (0 to 365)
+
 gps:
   port: /dev/ttyUSB0            # /dev/serial/by-path/... stays the same from boot to boot.
                                 # `modem` uses the receiver inside a SIM808 or SIM868
   baud: 9600                    # some old receivers use 4800 (1200 to 921600)
 
 modem:
-  port: /dev/serial0            # on a Pi 5, /dev/ttyAMA0
+  port: /dev/serial0            # on a Pi 5, /dev/ttyAMA0; `none` for a box with a radio only
   baud: 115200                  # (1200 to 921600)
   pin: ""                       # the SIM's PIN, if it has one. A wrong PIN is tried only once
   reset_pin:                    # GPIO wired to RESET, to revive a hung modem; 5 (4 to 27)
@@ -93,10 +99,49 @@ panel:
   sos_button:                   # 23 (4 to 27)
   fire_button:                  # 24 (4 to 27)
   help_led:                     # 25; lit when a contact has answered ACK (4 to 27)
+  pair_button:                  # 26; lets a phone pair (4 to 27)
 
 recorder:
   quota_mb: 200                 # room for recordings, about 0.7 MB each; 0 keeps none (0 to 100000)
   knocks: true                  # also record blows that did not alert, for tuning
 
+# The links below are optional. Each is off until its first key is set.
 webhook:
   url: ""                       # each alert and position update is also posted here, as JSON
+
+fleet:                          # see docs/fleet.md
+  traccar_url: ""               # like http://traccar.example.org:5055
+  device_id: ""                 # this box's name in Traccar and in MQTT topics
+  interval_s: 60                # between positions, for both (1 to 86400)
+  via: system                   # the Pi's own network, or gprs: the SIM800's, for Traccar only
+  apn: ""                       # for gprs, from the operator
+  apn_user: ""
+  apn_password: ""
+
+mqtt:                           # see docs/mqtt.md
+  url: ""                       # like mqtts://broker.example.org; mqtt:// is not encrypted
+  username: ""
+  password: ""
+  ca_file: ""                   # full path of a private CA's certificate; else the system's
+  topic: crashbox               # the start of every topic
+  warn_within_km: 2             # beep when another box crashes this near; 0 is never (0 to 100)
+  upload_recordings: true       # send each incident's recording for the archive
+
+phone:                          # see docs/phone.md
+  enabled: false                # takes the Bluetooth adapter for itself
+  adapter: 0                    # hci0 (0 to 15)
+  registration: ""              # the number plate, shown on the phone
+
+radio:                          # see docs/radio.md
+  port: ""                      # a serial HC-12, E32 or E22 in transparent mode
+  baud: 9600                    # (1200 to 921600)
+  key: ""                       # the same secret of 16 or more characters on every box
+  node: 0                       # a number from 1 up that no other box has (0 to 65535)
+  hops: 4                       # how far a frame is passed on (1 to 7)
+  air_rate_bps: 2400            # as set in the module (300 to 250000)
+  duty_percent: 1               # the share of each hour that the law lets it send (0.1 to 10)
+
+station:                        # makes this a fixed station, with no sensor and no GPS
+  name: ""
+  lat:                          # (-90 to 90)
+  lon:                          # (-180 to 180)

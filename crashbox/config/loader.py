@@ -54,6 +54,8 @@ def load_calibration(settings: Settings) -> Calibration:
 
 def nobody_to_tell(settings: Settings) -> str | None:
     """Why an alert would reach no one, if that is so."""
+    if settings.station.name and not (settings.panel.sos_button or settings.panel.fire_button):
+        return None  # it only passes on the alerts of others
     if not settings.contacts:
         return "contacts: there is nobody to tell; add a number, like contacts: [+12025550143]"
     if settings.numbers == [PLACEHOLDER_NUMBER]:

@@ -21,6 +21,8 @@ _PLAIN_WORDS = {
     "tuple_type": "must be a list, like [a, b]",
     "string_type": "must be text; put it in quotes",
     "path_type": "must be a path",
+    "date_from_datetime_parsing": "must be a date like 2027-03-31",
+    "date_from_datetime_inexact": "must be a date like 2027-03-31",
     "bool_parsing": "must be true or false",
 }
 

@@ -1,11 +1,20 @@
 """Every setting, with its default and its bounds. config.yaml explains them to the technician."""
 
+import datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from crashbox.config.detection import DetectionSettings
+from crashbox.config.links import (
+    FleetSettings,
+    MqttSettings,
+    PhoneSettings,
+    RadioSettings,
+    StationSettings,
+    WebhookSettings,
+)
 from crashbox.config.section import Section
 from crashbox.config.values import (
     Baud,
@@ -14,7 +23,6 @@ from crashbox.config.values import (
     PhoneNumber,
     Pin,
     Template,
-    WebAddress,
     any_case,
     hex_or_decimal,
     matching,
@@ -103,8 +111,10 @@ class RecorderSettings(Section):
     knocks: bool = True
 
 
-class WebhookSettings(Section):
-    url: WebAddress = Field("", repr=False)
+class Reminder(Section):
+    date: datetime.date
+    text: Annotated[Name, Field(min_length=1)]
+    days_before: int = Field(14, ge=0, le=365)
 
 
 class GpsSettings(Section):
@@ -123,6 +133,10 @@ class ModemSettings(Section):
     reset_pin: Pin | None = None
     power_key_pin: Pin | None = None
 
+    @property
+    def fitted(self) -> bool:
+        return self.port.lower() != "none"
+
 
 class PanelSettings(Section):
     led: Pin | None = None
@@ -131,6 +145,7 @@ class PanelSettings(Section):
     sos_button: Pin | None = None
     fire_button: Pin | None = None
     help_led: Pin | None = None
+    pair_button: Pin | None = None
 
 
 class Settings(Section):
@@ -145,11 +160,17 @@ class Settings(Section):
     calls: CallSettings = Field(default_factory=CallSettings)
     commands: CommandSettings = Field(default_factory=CommandSettings)
     health: HealthSettings = Field(default_factory=HealthSettings)
+    reminders: Annotated[tuple[Reminder, ...], one_or_many, Field(max_length=50)] = ()
     gps: GpsSettings = Field(default_factory=GpsSettings)
     modem: ModemSettings = Field(default_factory=ModemSettings)
     panel: PanelSettings = Field(default_factory=PanelSettings)
     recorder: RecorderSettings = Field(default_factory=RecorderSettings)
     webhook: WebhookSettings = Field(default_factory=WebhookSettings)
+    fleet: FleetSettings = Field(default_factory=FleetSettings)
+    mqtt: MqttSettings = Field(default_factory=MqttSettings)
+    phone: PhoneSettings = Field(default_factory=PhoneSettings)
+    radio: RadioSettings = Field(default_factory=RadioSettings)
+    station: StationSettings = Field(default_factory=StationSettings)
 
     @property
     def numbers(self) -> list[str]:
@@ -177,7 +198,18 @@ class Settings(Section):
     def _shares_no_pin_or_port(self) -> Self:
         pins = [*self.panel.model_dump().values(), self.modem.reset_pin, self.modem.power_key_pin]
         _refuse_repeats(pins, "GPIO {} is given two jobs")
-        _refuse_repeats([self.gps.port, self.modem.port], "the port {} is given two jobs")
+        ports = [None if self.station.name else self.gps.port, self.modem.port, self.radio.port]
+        _refuse_repeats(list(ports), "the port {} is given two jobs")
+        return self
+
+    @model_validator(mode="after")
+    def _has_what_its_links_need(self) -> Self:
+        if self.mqtt.url and not self.fleet.device_id:
+            raise ValueError("mqtt.url needs fleet.device_id")
+        if self.fleet.via == "gprs" and self.modem.reset_pin is None:
+            raise ValueError("fleet.via: gprs needs modem.reset_pin, so a crash can interrupt it")
+        if not (self.modem.fitted or self.radio.port):
+            raise ValueError("modem.port: none needs radio.port, or no alert could leave")
         return self
 
 

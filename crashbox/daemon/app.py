@@ -39,7 +39,7 @@ class Daemon:
         self._pins = Pins(host.pin_factory)
         self._stopping, self._hangup = asyncio.Event(), asyncio.Event()
         self.core = core = Core(
-            setup.settings, host, links.enabled(setup.settings), test=setup.test
+            setup.settings, host, links.channels(setup.settings), test=setup.test
         )
         self.watch = Watch(core, host, setup.calibration)
         self.cabin = Cabin(core, self._pins)
@@ -68,7 +68,7 @@ class Daemon:
             systemd.notify("STOPPING=1")
             await self.courier.sender.finish(within=3.0)
             self._locator.save()
-            await self.core.store.flushed(3.0)
+            await self.core.flushed(3.0)
             log.info("stopped")
         finally:
             for task in tasks:

@@ -40,7 +40,7 @@ class Cabin:
             Button(opened[f"{kind}_button"]).on_hold(HOLD_S, partial(self._raise, kind))
         if self._pins.library:
             log.info("panel: using %s", self._pins.library)
-        self._core.subscribe(self._show)
+        self._core.signals.changed.connect(self._show)
         self._core.report("panel", self._pins.fault)
         self._show()
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 
 from crashbox.clock import Moment
@@ -13,6 +13,7 @@ from crashbox.daemon.store import Store
 from crashbox.daemon.timekeeper import Timekeeper
 from crashbox.incident.health import Health
 from crashbox.incident.machine import Machine
+from crashbox.signals import Signals
 from crashbox.storage.journal import Journal, record_row
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,9 @@ class Core:
         self.health = Health()
         self.store = Store(Journal(settings.state_dir), partial(self.report, "disk"))
         self.restored = asyncio.Event()
-        self._listeners: list[Callable[[], None]] = []
+        self.signals = Signals()
+        self.has_network = False
+        self.gprs_get: Callable[[str], Awaitable[int]] | None = None
         self._logged_state = self.machine.state
 
     @property
@@ -39,10 +42,14 @@ class Core:
     def now(self) -> Moment:
         return self.time.now()
 
-    def subscribe(self, listener: Callable[[], None]) -> Callable[[], None]:
-        """Has `listener` called after every change, until the result is called."""
-        self._listeners.append(listener)
-        return partial(self._listeners.remove, listener)
+    def recall(self, key: str) -> object:
+        return self.store.recall(key)
+
+    def note(self, key: str, value: object) -> None:
+        self.store.note(key, value)
+
+    async def flushed(self, within: float) -> None:
+        await self.store.flushed(within)
 
     def cancel(self) -> None:
         if self.machine.cancel(self.now()):
@@ -56,11 +63,7 @@ class Core:
         if self.machine.state is not self._logged_state:
             self._logged_state = self.machine.state
             log.info("state: %s", self._logged_state)
-        for listener in list(self._listeners):
-            try:
-                listener()
-            except Exception:  # a failing light or link must not cost an alert
-                log.exception("%r failed", listener)
+        self.signals.changed.emit()
 
     def report(self, part: str, fault: str | None) -> None:
         """Notes what is wrong with a part of the box, or with None that it is well."""

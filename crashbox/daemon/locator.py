@@ -23,7 +23,7 @@ class Locator:
 
     async def restore(self) -> None:
         await self._core.restored.wait()
-        stored = revive(Sighting, self._core.store.recall(NOTE))
+        stored = revive(Sighting, self._core.recall(NOTE))
         if stored:
             self._saved = self._saved or stored
             self._core.machine.recall_position(stored)
@@ -47,7 +47,7 @@ class Locator:
         sighting = self._core.machine.sighting
         if sighting and sighting is not self._saved:
             self._saved = sighting
-            self._core.store.note(NOTE, sighting)
+            self._core.note(NOTE, sighting)
 
     def _worth_saving(self, sighting: Sighting) -> bool:
         if self._saved is None:

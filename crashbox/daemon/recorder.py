@@ -37,7 +37,7 @@ class Recorder:
         self._new: asyncio.Queue[Take] = asyncio.Queue()
         self._knocked_at = -math.inf
         core.feed.tap(self._on_item)
-        core.subscribe(self._look_for_incidents)
+        core.signals.changed.connect(self._look_for_incidents)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as takes:
@@ -86,7 +86,7 @@ class Recorder:
 
     async def _record(self, take: Take) -> None:
         asyncio.get_running_loop().call_later(take.end - self._core.now().mono, self._cut, take)
-        await self._core.store.flushed(0.25)
+        await self._core.flushed(0.25)
         await asyncio.sleep(SMS_FIRST_S)
         self._note_msd(take)
         for _ in range(TRIES if take.incident else 1):
@@ -116,6 +116,8 @@ class Recorder:
         self._note_msd(take)
         await in_thread(take.finish)
         log.info("recorded %s", take.folder)
+        if take.incident:
+            self._core.signals.recorded.emit(take.folder)
 
     def _note_msd(self, take: Take) -> None:
         if incident := take.incident:

@@ -25,7 +25,7 @@ async def keep_owner_informed(core: Core, modem: ModemStatus, root: Path) -> Non
 
 def _tell(core: Core, modem: ModemStatus) -> None:
     now, days = core.now(), core.settings.health.still_armed_days
-    stored = core.store.recall(TOLD_NOTE)
+    stored = core.recall(TOLD_NOTE)
     told: dict[str, float] = stored if isinstance(stored, dict) else {}
     report = Report(core.machine, core.health, now, modem.signal_dbm, modem.supply_v)
     if core.settings.health.fault_texts and (parts := core.health.untold(told, now)):
@@ -34,7 +34,7 @@ def _tell(core: Core, modem: ModemStatus) -> None:
         parts, text = [STILL_ARMED], report.still_armed()
     else:
         return
-    core.store.note(TOLD_NOTE, told | dict.fromkeys(parts, now.utc))
+    core.note(TOLD_NOTE, told | dict.fromkeys(parts, now.utc))
     if owner := core.settings.owner:
         core.machine.say(Topic.NOTICE, owner, text, now)
         core.commit()

@@ -1,25 +1,46 @@
 """Optional ways out, beside the SMS.
 
-A link is a module with `async def run(box: Box)`. It is imported only if it is switched on, has
-entries of its own in the outbox under its name, and is started again if it fails.
+A link is a module or package with `async def run(box: Box)`. It is imported only if it is switched
+on, and is started again if it fails.
 """
 
 from collections.abc import Callable
 from importlib import import_module
+from typing import NamedTuple
 
 from crashbox.config.settings import Settings
 from crashbox.links.box import Box
 from crashbox.waiting import in_thread
 
-_SWITCHES: dict[str, Callable[[Settings], object]] = {
-    "webhook": lambda settings: settings.webhook.url,
+
+class _Link(NamedTuple):
+    is_on: Callable[[Settings], object]
+    queues: bool = True  # has an outbox entry under its name for each piece of news
+    extra: str | None = None  # what pip must install for it
+
+
+_LINKS = {
+    "webhook": _Link(lambda settings: settings.webhook.url),
+    "traccar": _Link(lambda settings: settings.fleet.traccar_url),
+    "mqtt": _Link(lambda settings: settings.mqtt.url, extra="paho-mqtt"),
+    "phone": _Link(lambda settings: settings.phone.enabled, queues=False, extra="bumble"),
+    "radio": _Link(lambda settings: settings.radio.port),
 }
 
 
 def enabled(settings: Settings) -> list[str]:
-    return [name for name, is_on in _SWITCHES.items() if is_on(settings)]
+    return [name for name, link in _LINKS.items() if link.is_on(settings)]
+
+
+def channels(settings: Settings) -> list[str]:
+    return [name for name in enabled(settings) if _LINKS[name].queues]
 
 
 async def run(name: str, box: Box) -> None:
-    link = await in_thread(import_module, f"crashbox.links.{name}")
+    await box.restored.wait()
+    try:
+        link = await in_thread(import_module, f"crashbox.links.{name}")
+    except ModuleNotFoundError as error:
+        box.report(name, f"needs `pip install {_LINKS[name].extra or error.name}`")
+        return
     await link.run(box)

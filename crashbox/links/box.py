@@ -8,8 +8,10 @@ from typing import Protocol
 
 from crashbox.clock import Moment
 from crashbox.config.settings import Settings
+from crashbox.incident.health import Health
 from crashbox.incident.machine import Machine
 from crashbox.incident.records import Message
+from crashbox.signals import Signals
 from crashbox.waiting import wait_for
 
 log = logging.getLogger(__name__)
@@ -19,15 +21,33 @@ IDLE_S = 3600.0
 
 class Box(Protocol):
     machine: Machine
+    health: Health
+    signals: Signals
+    restored: asyncio.Event  # set once the journal has been read
+    has_network: bool  # the modem can send a text now
+    gprs_get: Callable[[str], Awaitable[int]] | None  # an HTTP GET through the modem
 
     @property
     def settings(self) -> Settings: ...
 
     def now(self) -> Moment: ...
 
-    def commit(self) -> None: ...
+    def commit(self) -> None:
+        """To be called after telling the machine anything."""
 
-    def subscribe(self, listener: Callable[[], None]) -> Callable[[], None]: ...
+    def cancel(self) -> None:
+        """Does what the Cancel button does."""
+
+    def report(self, part: str, fault: str | None) -> None:
+        """Shows a fault in the status and on the light, or with None clears it."""
+
+    def note(self, key: str, value: object) -> None:
+        """Keeps a small JSON value in the journal."""
+
+    def recall(self, key: str) -> object: ...
+
+    async def flushed(self, within: float) -> None:
+        """Waits until all that was noted or committed is on disk, but no longer than this."""
 
 
 class LinkError(Exception):
@@ -38,11 +58,8 @@ class LinkError(Exception):
 def watching(box: Box) -> Iterator[asyncio.Event]:
     """An event that is set whenever anything in the box has changed."""
     changed = asyncio.Event()
-    unsubscribe = box.subscribe(changed.set)
-    try:
+    with box.signals.changed.connected(changed.set):
         yield changed
-    finally:
-        unsubscribe()
 
 
 async def drain(box: Box, channel: str, send: Callable[[Message], Awaitable[None]]) -> None:

@@ -19,6 +19,7 @@ PANEL_PINS = {
     "sos_button": 23,
     "fire_button": 24,
     "help_led": 25,
+    "pair_button": 26,
 }
 MODEM_PINS = {"reset_pin": 5, "power_key_pin": 6}
 

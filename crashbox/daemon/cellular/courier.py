@@ -39,17 +39,16 @@ class Courier:
     def __init__(self, core: Core, on_fix: Callable[[Fix], None]) -> None:
         self._core = core
         self._wake = asyncio.Event()
-        recall = partial(core.store.recall, PIN_NOTE)
-        sim = SimCard(core.settings.modem.pin, recall, partial(core.store.note, PIN_NOTE))
+        recall = partial(core.recall, PIN_NOTE)
+        sim = SimCard(core.settings.modem.pin, recall, partial(core.note, PIN_NOTE))
         self.modem = modem = Modem(core.settings.modem, sim, self._wake)
         self.recovery = Recovery(modem)
         self.sender, self._phone = Sender(core, modem), Phone(core, modem)
         # The phone may come first: it dials only after every alert has been tried.
         self.chores: list[Chore] = [self._phone, self.sender, Inbox(core, modem)]
         self.chores += [NetworkCheck(core, modem), GnssCheck(core, modem, on_fix)]
-        self._was_registered = False
         self._useful_at = core.now().mono
-        core.subscribe(self._wake.set)
+        core.signals.changed.connect(self._wake.set)
 
     async def run(self) -> None:
         await wait_for(self._core.restored, 2.0)
@@ -59,7 +58,7 @@ class Courier:
                     await (self._serve() if self.modem.ready else self._start())
                 except ModemError as error:
                     self.modem.distrust()
-                    self._core.report("modem", str(error))
+                    self._report_failure(error)
                     await self.recovery.escalate()
         finally:
             self.modem.close()
@@ -71,7 +70,7 @@ class Courier:
             raise
         except ModemError as error:  # it answers, but has no usable SIM yet
             self.recovery.succeeded()
-            self._core.report("modem", str(error))
+            self._report_failure(error)
             if self._phone.due() <= self._core.now().mono:
                 await self._phone.run()
             if not isinstance(error, PinError):
@@ -80,6 +79,10 @@ class Courier:
         else:
             self.recovery.succeeded()
             self._core.report("modem", None)
+
+    def _report_failure(self, error: ModemError) -> None:
+        self._core.has_network = False
+        self._core.report("modem", str(error))
 
     async def _serve(self) -> None:
         self._follow_network()
@@ -99,10 +102,10 @@ class Courier:
         core.machine.subscriber = Subscriber(status.cell, modem.imsi, modem.imei)
         if status.registered:
             self._useful_at = core.now().mono
-            if not self._was_registered:
+            if not core.has_network:
                 log.info("modem: on the network (%s)", status.network)
                 core.machine.outbox.hurry()
-        self._was_registered = status.registered
+        core.has_network = status.registered
         core.report("network", None if status.registered else f"none ({status.network})")
         core.report("modem supply", status.supply_fault)
 

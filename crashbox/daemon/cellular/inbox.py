@@ -89,11 +89,13 @@ class Inbox:
         if command.verb == "ACK":
             age = max(0.0, now.utc - sent_utc - CLOCK_SKEW_S) if now.sure else 0.0
             counted = core.machine.acknowledge(command.sender, now.shifted(-age))
+        if command.may_reply or command.verb == "ACK":
+            core.signals.command.emit(command.verb, command.sender)
         if not command.may_reply:
             raise Ignored("no reply, because the hour's replies are used up")
         if command.verb == "TEST":  # only a write shows that the disk works
-            core.store.note("self_check", now.utc)
-            await core.store.flushed(DISK_CHECK_S)
+            core.note("self_check", now.utc)
+            await core.flushed(DISK_CHECK_S)
         report = Report(core.machine, core.health, now, status.signal_dbm, status.supply_v)
         writers: dict[str, Callable[[], str]] = {
             "STATUS": report.status,

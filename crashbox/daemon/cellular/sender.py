@@ -53,7 +53,7 @@ class Sender:
         try:
             for part in parts[len(message.references) :]:
                 core.commit()
-                await core.store.flushed(DISK_PATIENCE_S)
+                await core.flushed(DISK_PATIENCE_S)
                 if message.progress is not Progress.QUEUED:
                     return
                 core.machine.outbox.part_accepted(message, await self._modem.send(part))

@@ -1,0 +1,86 @@
+"""The settings of the optional links. Each is off until its first key is set."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from crashbox.config.section import Section
+from crashbox.config.values import Baud, Line, Name, WebAddress, any_case, matching
+
+_Word = Annotated[str, matching(r"[\w.-]{1,64}", "up to 64 letters, digits, dots or dashes")]
+_AtText = Annotated[str, matching(r"[ !#-\[\]-~]{1,60}", "plain text with no quote or backslash")]
+_BrokerAddress = Annotated[
+    str,
+    matching(
+        r"mqtts?://([\w.-]+|\[[0-9A-Fa-f:]+\])(:[1-9]\d{0,3}|:[1-5]\d{4}|:6[0-4]\d{3})?/?",
+        "like mqtts://host or mqtt://host:1883",
+    ),
+]
+
+
+class WebhookSettings(Section):
+    url: WebAddress = Field("", repr=False)
+
+
+class FleetSettings(Section):
+    traccar_url: WebAddress = Field("", repr=False)
+    device_id: _Word = Field("", repr=False)  # Traccar's only credential
+    interval_s: float = Field(60, ge=1, le=86_400)
+    via: Annotated[Literal["system", "gprs"], any_case] = "system"
+    apn: _AtText = ""
+    apn_user: _AtText = ""
+    apn_password: _AtText = Field("", repr=False)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.traccar_url and not self.device_id:
+            raise ValueError("traccar_url needs device_id")
+        if self.via == "gprs" and not (self.apn and self.traccar_url.startswith("http://")):
+            raise ValueError("via: gprs needs apn, and a traccar_url that starts with http://")
+        return self
+
+
+class MqttSettings(Section):
+    url: _BrokerAddress = Field("", repr=False)
+    username: Line = ""
+    password: Line = Field("", repr=False)
+    ca_file: Line = ""
+    topic: Annotated[str, matching(r"[\w.-]+(/[\w.-]+)*", "a topic with no wildcard")] = "crashbox"
+    warn_within_km: float = Field(2, ge=0, le=100)
+    upload_recordings: bool = True
+
+
+class PhoneSettings(Section):
+    enabled: bool = False
+    adapter: int = Field(0, ge=0, le=15)
+    registration: Name = ""
+
+
+class RadioSettings(Section):
+    port: Line = ""
+    baud: Baud = 9600
+    key: Annotated[str, matching(r"[!-~]{16,128}", "16 to 128 characters with no space")] = Field(
+        "", repr=False
+    )
+    node: int = Field(0, ge=0, le=65_535)
+    hops: int = Field(4, ge=1, le=7)
+    air_rate_bps: int = Field(2400, ge=300, le=250_000)
+    duty_percent: float = Field(1, ge=0.1, le=10)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.port and not (self.key and self.node):
+            raise ValueError("port needs key, and a node number that no other box has")
+        return self
+
+
+class StationSettings(Section):
+    name: Name = ""
+    lat: float | None = Field(None, ge=-90, le=90)
+    lon: float | None = Field(None, ge=-180, le=180)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if len({bool(self.name), self.lat is not None, self.lon is not None}) > 1:
+            raise ValueError("a station needs all of name, lat and lon")
+        return self

@@ -1,0 +1,121 @@
+"""Positions at an interval, which wait on disk while the link is down."""
+
+import asyncio
+import contextlib
+import json
+import os
+from collections import deque
+from collections.abc import Awaitable, Callable
+from dataclasses import asdict
+from pathlib import Path
+
+from crashbox.incident.phrases import is_fresh
+from crashbox.links.box import Box, LinkError
+from crashbox.position import Sighting
+from crashbox.storage import files
+from crashbox.storage.journal import revive
+from crashbox.waiting import in_thread, wait_for
+
+FORMAT_VERSION = 1
+MOST_POSITIONS = 5000  # three days at the default interval; the oldest give way
+RETRY_S = 15.0
+ALARM_WAIT_S = 1.0
+
+
+async def track(box: Box, channel: str, send: Callable[[Sighting], Awaitable[None]]) -> None:
+    """Sends a position each interval, oldest first, but none while the channel has an alarm."""
+    backlog = _Backlog(box.settings.state_dir / f"positions-{channel}.jsonl")
+    await backlog.load()
+    added = asyncio.Event()
+
+    async def collect() -> None:
+        while True:
+            if (sighting := box.machine.sighting) and is_fresh(sighting, box.now()):
+                await backlog.add(sighting)
+                added.set()
+                await asyncio.sleep(box.settings.fleet.interval_s)
+            else:
+                await asyncio.sleep(1.0)
+
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(collect())
+        while True:
+            added.clear()
+            if not backlog.waiting:
+                await backlog.discard_file()
+                await added.wait()
+            elif box.machine.outbox.queued(channel):
+                await backlog.spill()
+                await wait_for(added, ALARM_WAIT_S)
+            elif not await _send_oldest(backlog.waiting, send):
+                await backlog.spill()
+                await asyncio.sleep(RETRY_S)
+
+
+async def _send_oldest(
+    waiting: deque[Sighting], send: Callable[[Sighting], Awaitable[None]]
+) -> bool:
+    oldest = waiting[0]
+    try:
+        await send(oldest)
+    except LinkError:
+        return False
+    if waiting and waiting[0] is oldest:  # or it was pushed out meanwhile
+        waiting.popleft()
+    return True
+
+
+class _Backlog:
+    """The file exists only during an outage. After a restart some positions may go twice."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lines: int | None = None  # in the file, if there is one
+        self._disk = asyncio.Lock()
+        self.waiting: deque[Sighting] = deque(maxlen=MOST_POSITIONS)
+
+    async def load(self) -> None:
+        with contextlib.suppress(OSError):
+            self.waiting.extend(await in_thread(self._read))
+            await self._write(whole=True)  # also drops a line that a power cut left unfinished
+
+    async def add(self, sighting: Sighting) -> None:
+        self.waiting.append(sighting)
+        if self._lines is not None:
+            await self._write(whole=self._lines >= 2 * MOST_POSITIONS)
+        elif len(self.waiting) > 1:  # the last one is still on its way
+            await self._write(whole=True)
+
+    async def spill(self) -> None:
+        if self._lines is None:
+            await self._write(whole=True)
+
+    async def discard_file(self) -> None:
+        async with self._disk:
+            if self._lines is not None and not self.waiting:
+                self._lines = None
+                with contextlib.suppress(OSError):
+                    await in_thread(self._path.unlink)
+
+    async def _write(self, *, whole: bool) -> None:
+        sightings = list(self.waiting) if whole else [self.waiting[-1]]
+        self._lines = len(sightings) + (0 if whole else self._lines or 0)
+        async with self._disk:
+            with contextlib.suppress(OSError):  # the journal reports a failing disk
+                await in_thread(self._store, sightings, whole)
+
+    def _store(self, sightings: list[Sighting], whole: bool) -> None:
+        lines = (json.dumps({"version": FORMAT_VERSION, **asdict(s)}) + "\n" for s in sightings)
+        data = "".join(lines).encode()
+        if whole:
+            files.write_atomically(self._path, data)
+        else:
+            with os.fdopen(os.open(self._path, os.O_WRONLY | os.O_APPEND), "wb") as file:
+                file.write(data)
+
+    def _read(self) -> list[Sighting]:
+        found = []
+        for line in self._path.read_bytes().splitlines():
+            with contextlib.suppress(ValueError):
+                found.append(revive(Sighting, json.loads(line)))
+        return [sighting for sighting in found if sighting]
