@@ -1,8 +1,8 @@
 # crashbox settings. On a box this file is /etc/crashbox/config.yaml.
 #
 # Only `contacts` is needed. Every other key is shown with its default and may be left out.
-# After a change, run `crashbox check`, then `sudo systemctl restart crashbox`. For contacts,
-# vehicle, detection, alert, calls, commands and health, `reload` is enough and detection goes on.
+# After a change, run `crashbox check`, then `sudo systemctl restart crashbox`. `reload` is
+# enough, and detection goes on, for all but state_dir, calibration, the devices and the links.
 # To try a value without editing: crashbox replay drive.csv --set detection.min_delta_v_kmh=8
 
 version: 1                      # of this file's format (1 to 1)

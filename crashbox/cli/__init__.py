@@ -10,7 +10,7 @@ from crashbox import __version__
 from crashbox.errors import InputError
 
 COMMANDS = (
-    *("demo", "run", "status", "check", "doctor", "calibrate", "record", "drill"),
+    *("demo", "run", "status", "check", "doctor", "calibrate", "record", "drill", "pair"),
     *("replay", "evaluate", "tune", "incidents", "reconstruct", "msd"),
 )
 

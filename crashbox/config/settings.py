@@ -186,6 +186,15 @@ class Settings(Section):
     def calibration_path(self) -> Path:
         return self.calibration or self.state_dir / "calibration.yaml"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _names_a_station_like_a_vehicle(cls, values: object) -> object:
+        if isinstance(values, dict) and isinstance(station := values.get("station"), dict):
+            vehicle = values.get("vehicle", {})
+            if station.get("name") and isinstance(vehicle, dict) and not vehicle.get("name"):
+                return values | {"vehicle": vehicle | {"name": station["name"]}}
+        return values
+
     @field_validator("contacts")
     @classmethod
     def _lists_nobody_twice(cls, contacts: tuple[Contact, ...]) -> tuple[Contact, ...]:

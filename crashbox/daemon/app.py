@@ -14,30 +14,29 @@ from crashbox.daemon.core import Core
 from crashbox.daemon.drill import drill
 from crashbox.daemon.host import Host
 from crashbox.daemon.locator import Locator
-from crashbox.daemon.setup import Setup, read_setup
+from crashbox.daemon.reloader import Reloader
+from crashbox.daemon.reminders import keep_reminding
+from crashbox.daemon.setup import Setup
 from crashbox.daemon.status import snapshot
 from crashbox.daemon.tasks import keep_running
 from crashbox.daemon.warden import keep_owner_informed
 from crashbox.daemon.watch import Watch
 from crashbox.devices.gps import Gps
 from crashbox.devices.panel import Pins
-from crashbox.errors import InputError
 from crashbox.waiting import in_thread, wait_for
 
 log = logging.getLogger(__name__)
 
 Job = Callable[[], Awaitable[None]]
 
-RELOADABLE = ("contacts", "vehicle", "detection", "alert", "calls", "commands", "health")
-
 
 class Daemon:
     """Make it inside a running loop."""
 
     def __init__(self, setup: Setup, host: Host) -> None:
-        self._setup, self._host = setup, host
+        self._host = host
         self._pins = Pins(host.pin_factory)
-        self._stopping, self._hangup = asyncio.Event(), asyncio.Event()
+        self._stopping = asyncio.Event()
         self.core = core = Core(
             setup.settings, host, links.channels(setup.settings), test=setup.test
         )
@@ -45,17 +44,15 @@ class Daemon:
         self.cabin = Cabin(core, self._pins)
         self._locator = Locator(core)
         self.courier = Courier(core, self._locator.on_fix)
+        self._reloader = Reloader(core, setup, self.watch.detector)
         for part, fault in setup.faults.items():
             core.report(part, fault)
 
     def obey_signals(self) -> None:
         loop = asyncio.get_running_loop()
-        loop.add_signal_handler(signal.SIGHUP, self.reload)
+        loop.add_signal_handler(signal.SIGHUP, self._reloader.asked.set)
         for number in signal.SIGTERM, signal.SIGINT:
             loop.add_signal_handler(number, self.stop)
-
-    def reload(self) -> None:
-        self._hangup.set()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -82,24 +79,37 @@ class Daemon:
             "status": self._status,
             "feed": core.feed.serve,
             "drill": partial(drill, core),
+            "pair": self._pair,
         }
-        jobs: dict[str, Job] = {
-            "sensor": self.watch.run,
-            "recorder": self.watch.recorder.run,
+        later: dict[str, Job] = {
+            "pins": self._open_pins,
+            "settings": self._reloader.run,
+            "warden": partial(keep_owner_informed, core, modem, self._host.root),
+            "reminders": partial(keep_reminding, core),
+            **{name: partial(links.run, name, core) for name in links.enabled(core.settings)},
+        }
+        return {
+            **self._device_jobs(),
             "journal": core.keep_journal,
             "timers": core.keep_time,
-            "last fix": self._locator.restore,
-            "modem": self.courier.run,
+            "recorder": self.watch.recorder.run,
             "control socket": partial(control.serve, core.settings.state_dir, commands),
-            "warden": partial(keep_owner_informed, core, modem, self._host.root),
-            "pins": self._once_armed(self._open_pins),
-            "settings": self._once_armed(self._follow_settings),
+            **{name: self._once_armed(job) for name, job in later.items()},
         }
-        if not core.settings.gps.in_modem:
-            gps = Gps(core.settings.gps, self._locator.on_fix, partial(core.report, "gps"))
-            jobs["gps"] = gps.run
-        for name in links.enabled(core.settings):
-            jobs[name] = self._once_armed(partial(links.run, name, core))
+
+    def _device_jobs(self) -> dict[str, Job]:
+        settings, locator = self.core.settings, self._locator
+        jobs: dict[str, Job] = {}
+        if settings.station.name:
+            jobs |= {"station": self.watch.stand_by, "position": locator.stay_put}
+        else:
+            jobs |= {"sensor": self.watch.run, "last fix": locator.restore}
+            if not settings.gps.in_modem:
+                jobs["gps"] = Gps(
+                    settings.gps, locator.on_fix, partial(self.core.report, "gps")
+                ).run
+        if settings.modem.fitted:
+            jobs["modem"] = self.courier.run
         return jobs
 
     def _once_armed(self, job: Job) -> Job:
@@ -118,28 +128,14 @@ class Daemon:
         recovery.power_key = await in_thread(active_low, modem.power_key_pin)
         await self.cabin.start()
 
-    async def _follow_settings(self) -> None:
-        while source := self._setup.source:
-            await in_thread(self._setup.keep_as_last_good)
-            await self._hangup.wait()
-            self._hangup.clear()
-            try:
-                self._setup = await in_thread(partial(read_setup, source, test=self._setup.test))
-            except InputError as error:
-                log.error("%s", error)
-                self.core.report("settings", "the file is broken; running on the last good one")
-            else:
-                self._apply_settings()
-
-    def _apply_settings(self) -> None:
-        new, machine = self._setup.settings, self.core.machine
-        changes = {section: getattr(new, section) for section in RELOADABLE}
-        machine.settings = machine.settings.model_copy(update=changes)
-        self.watch.detector.retune(new.detection)
-        self.core.report("settings", None)
-        log.info("settings reloaded")
-        if pending := [name for name, value in new if value != getattr(machine.settings, name)]:
-            log.warning("the changes to %s take effect at the next restart", ", ".join(pending))
+    async def _pair(self, _request: control.Json) -> AsyncGenerator[control.Json, None]:
+        if not self.core.settings.phone.enabled:
+            yield {"refused": "phone.enabled is false"}
+        elif fault := self.core.health.faults.get("phone"):
+            yield {"refused": fault.text}
+        else:
+            self.core.signals.pairing.emit()
+            yield {"pairing": True}
 
     async def _status(self, _request: control.Json) -> AsyncGenerator[control.Json, None]:
         yield snapshot(self.core, self.watch, self.courier.modem.status)

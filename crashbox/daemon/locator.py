@@ -1,5 +1,6 @@
 """Keeps the latest fix at hand, and a recent one on disk."""
 
+import asyncio
 import logging
 
 from crashbox.daemon.core import Core
@@ -28,6 +29,15 @@ class Locator:
             self._saved = self._saved or stored
             self._core.machine.recall_position(stored)
 
+    async def stay_put(self) -> None:
+        """A fixed station is always where its settings say."""
+        station = self._core.settings.station
+        while station.lat is not None and station.lon is not None:
+            self._core.machine.on_sighting(
+                Sighting(Fix(station.lat, station.lon), self._core.now())
+            )
+            await asyncio.sleep(1.0)
+
     def on_fix(self, fix: Fix) -> None:
         core = self._core
         if fix.utc is not None:
@@ -45,7 +55,7 @@ class Locator:
 
     def save(self) -> None:
         sighting = self._core.machine.sighting
-        if sighting and sighting is not self._saved:
+        if sighting and sighting is not self._saved and not self._core.settings.station.name:
             self._saved = sighting
             self._core.note(NOTE, sighting)
 

@@ -16,6 +16,8 @@ from crashbox.storage import files
 
 log = logging.getLogger(__name__)
 
+BROKEN_SETTINGS = "the file is broken; running on the last good one"
+
 
 @dataclass
 class Setup:
@@ -54,7 +56,7 @@ def setup_at_boot(source: SettingsSource, *, test: bool) -> Setup:
         if settings is None:
             raise
         log.error("%s", error)
-        faults = {"settings": "the file is broken; running on the last good one"}
+        faults = {"settings": BROKEN_SETTINGS}
         return _with_calibration(Setup(settings, Calibration(), source, test, faults))
 
 
@@ -74,7 +76,7 @@ def _last_good(source: SettingsSource) -> Settings | None:
         with contextlib.suppress(InputError):
             copy = _copy_path(state_dir, source.path)
             settings = load_settings(copy, source.overrides, relative_to=source.path.parent)
-            return settings if settings.contacts else None
+            return settings if settings.contacts or settings.station.name else None
     return None
 
 

@@ -41,6 +41,12 @@ class Watch:
     async def run(self) -> None:
         await sample(self.sensor, self._on_poll, threaded=self._host.threads)
 
+    async def stand_by(self) -> None:
+        """In place of `run`, at a fixed station, which has no sensor."""
+        while True:
+            self._alive(self._host.clock.monotonic())
+            await asyncio.sleep(1.0)
+
     def _on_poll(self, block: Samples | None) -> None:
         now = self._host.clock.monotonic()
         if block is not None:
@@ -75,7 +81,8 @@ class Watch:
         if not self.armed.is_set():
             self.armed.set()
             systemd.notify("READY=1")
-            log.info("state: %s (armed at %g Hz)", self._core.machine.state, self.sensor.rate_hz)
+            how = f"armed at {self.sensor.rate_hz:g} Hz" if self.samples else "a fixed station"
+            log.info("state: %s (%s)", self._core.machine.state, how)
         if now >= self._watchdog_due:
             self._watchdog_due = now + self._watchdog_s
             systemd.notify("WATCHDOG=1")

@@ -47,7 +47,6 @@ class Rig:
         self.gps = GpsEmulator(folder / "gps")
         self.modem = ModemEmulator(folder / "modem", **modem_options)
         self.pins = MockFactory()
-        self.pins.reset()  # mock pins are shared by all factories
         self.pins.pin(MODEM_PINS["reset_pin"], _WiredPin, to=self.modem.reset_pin)
         self.pins.pin(MODEM_PINS["power_key_pin"], _WiredPin, to=self.modem.power_key)
         self.root = folder / "root"  # the few files of /proc and /sys that crashbox reads

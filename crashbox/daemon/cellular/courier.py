@@ -10,6 +10,7 @@ from crashbox.daemon.cellular.checks import GnssCheck, NetworkCheck
 from crashbox.daemon.cellular.inbox import Inbox
 from crashbox.daemon.cellular.phone import Phone
 from crashbox.daemon.cellular.sender import Sender
+from crashbox.daemon.cellular.uplink import Uplink
 from crashbox.daemon.core import Core
 from crashbox.devices.modem.channel import ModemError, Silent
 from crashbox.devices.modem.driver import Modem
@@ -47,6 +48,9 @@ class Courier:
         # The phone may come first: it dials only after every alert has been tried.
         self.chores: list[Chore] = [self._phone, self.sender, Inbox(core, modem)]
         self.chores += [NetworkCheck(core, modem), GnssCheck(core, modem, on_fix)]
+        if core.settings.fleet.via == "gprs":
+            self.chores.append(uplink := Uplink(core, modem, self.recovery, self._wants_to_call))
+            core.gprs_get = uplink.get
         self._useful_at = core.now().mono
         core.signals.changed.connect(self._wake.set)
 
@@ -79,6 +83,9 @@ class Courier:
         else:
             self.recovery.succeeded()
             self._core.report("modem", None)
+
+    def _wants_to_call(self) -> bool:
+        return self._phone.busy or self._phone.due() <= self._core.now().mono
 
     def _report_failure(self, error: ModemError) -> None:
         self._core.has_network = False

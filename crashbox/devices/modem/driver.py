@@ -53,6 +53,7 @@ class Modem:
         self.pdus: deque[str] = deque(maxlen=200)  # delivery reports, as they come
         self.has_mail = True
         self.has_call_news = False
+        self.http_status: int | None = None
 
     @property
     def ready(self) -> bool:
@@ -164,6 +165,8 @@ class Modem:
             self.has_mail = True
         elif _CALL_NEWS.match(line):
             self.has_call_news = True
+        elif answer := re.match(r"\+HTTPACTION: *\d,(\d+)", line):
+            self.http_status = int(answer[1])
         elif not self.status.take(line):
             self.status.stray_lines += 1
         self._news.set()

@@ -16,12 +16,13 @@ async def examine(parts: Parts, text_to: str | None = None) -> AsyncIterator[Fin
     daemon = await parts.daemon_status()
     if daemon:
         yield Finding("daemon", "ok", f"running, {daemon['state']}; its figures are used")
-    for finding in await check_sensor(parts, daemon):
+    is_in_a_car = not parts.settings.station.name
+    for finding in await check_sensor(parts, daemon) if is_in_a_car else ():
         yield finding
     yield check_console(parts.settings, parts.host.root)
-    for finding in await check_gps(parts, daemon):
+    for finding in await check_gps(parts, daemon) if is_in_a_car else ():
         yield finding
-    for finding in await check_modem(parts, daemon, text_to):
+    for finding in await check_modem(parts, daemon, text_to) if parts.settings.modem.fitted else ():
         yield finding
     yield check_supply(parts.host.root)
     yield check_gpio(parts, daemon)

@@ -1,0 +1,17 @@
+import asyncio
+
+import click
+
+from crashbox.cli.options import settings_options
+from crashbox.config.loader import SettingsSource
+from crashbox.daemon import control
+
+
+@click.command()
+@settings_options
+def pair(source: SettingsSource) -> None:
+    """Let one phone pair with the running daemon over Bluetooth, in the next two minutes."""
+    settings = source.load()
+    if asyncio.run(control.ask(settings.state_dir, "pair")) is None:
+        raise click.ClickException(f"no daemon is running on {settings.state_dir} ({source})")
+    click.echo("Pairing is open. Connect from the phone's page now.")
