@@ -8,7 +8,7 @@ import pytest
 from crashbox import InputError, load_settings
 from crashbox.links import backlog
 from crashbox.sim.gps import AMIR_TEMUR_SQUARE as HERE
-from crashbox.sim.timewarp import loop_clock
+from crashbox.sim.timewarp import START_UTC, loop_clock
 from tests.boxes import ANN, running_box
 from tests.links.traccar_server import Traccar
 from tests.processes import until
@@ -74,7 +74,8 @@ async def test_after_an_outage_and_a_restart_the_alarm_is_first_and_still_notifi
         await sleep(30)
         [alarm] = server.notified
         assert server.positions[0] is alarm and alarm["happenedAt"].startswith("2027-01-01T00:02")
-        assert [p["timestamp"] % 10_000 // 100 for p in server.positions[2:4]] == [16, 17]
+        seconds = [position["timestamp"] - START_UTC for position in server.positions[2:]]
+        assert seconds == sorted(seconds) and seconds[-2] == pytest.approx(101, abs=2)
         assert not list(box.settings.state_dir.glob("positions*"))
 
 
@@ -109,12 +110,11 @@ async def test_gprs_never_starts_while_a_text_is_waiting(tmp_path):
         await box.crash(then=0.6)
         start = get_running_loop().time()
         await until(box.texts, within=200)
-        assert [at for at, _ in box.commands(("AT+HTTP", "AT+SAPBR")) if at > start] == []
+        sent = box.modem.network.texts[0].at
+        assert [at for at, _ in box.commands(("AT+HTTP", "AT+SAPBR")) if start < at < sent] == []
 
 
-@pytest.mark.parametrize(
-    ("bearer_s", "within_s"), [(80, 15), (2.5, 2)], ids=["reset", "let finish"]
-)
+@pytest.mark.parametrize(("bearer_s", "within_s"), [(80, 8), (2.5, 2)], ids=["reset", "let finish"])
 async def test_a_crash_interrupts_gprs(tmp_path, bearer_s, within_s):
     slow = {"prepare": lambda box: setattr(box.modem.faults, "slow_bearer_s", bearer_s)}
     async with fleet_box(tmp_path, "gprs", **slow) as (box, server):
@@ -122,8 +122,8 @@ async def test_a_crash_interrupts_gprs(tmp_path, bearer_s, within_s):
         onset = get_running_loop().time() + 0.2
         box.modem.faults.slow_bearer_s = 0
         await box.crash(then=45)
-        print(box.commands("AT+CMGS")[0][0] - onset, box.modem.network.texts[0].at - onset)
         assert box.commands("AT+CMGS")[0][0] - onset < within_s
+        assert box.modem.network.texts[0].at - onset < 21
         assert (len(box.texts(ANN)), len(server.notified)) == (1, 1)
 
 
