@@ -1,0 +1,94 @@
+"""Each incident's recording, as a zip file in parts, for the fleet's archive."""
+
+import asyncio
+import contextlib
+import hashlib
+import io
+import logging
+import re
+import zipfile
+from pathlib import Path
+
+from crashbox.links.box import Box, LinkError
+from crashbox.links.mqtt.uplink import Uplink
+from crashbox.storage.recordings import SUMMED, SUMS, list_recordings
+from crashbox.waiting import in_thread, wait_for
+
+log = logging.getLogger(__name__)
+
+PART_BYTES = 16_384  # a new alarm waits behind one part at most
+MOST_BYTES = 30_000_000
+STILL_S = 3.0  # a recording under way grows each second; one that does not has ended
+RETRY_S = 15.0
+LOOK_AGAIN_S = 600.0
+UPLOADED_NOTE = "mqtt uploaded"
+_FIT_FOR_A_TOPIC = re.compile(r"[\w.-]+", re.ASCII)
+
+
+async def keep_uploading(box: Box, uplink: Uplink) -> None:
+    recorded = asyncio.Event()
+    with box.signals.recorded.connected(lambda _folder: recorded.set()):
+        while True:
+            recorded.clear()
+            await _upload_new(box, uplink)
+            await wait_for(recorded, LOOK_AGAIN_S)
+
+
+async def _upload_new(box: Box, uplink: Uplink) -> None:
+    """The size is noted with the name, so one that only seemed to have ended goes again whole."""
+    before = await in_thread(_sizes, box.settings.state_dir)
+    await asyncio.sleep(STILL_S)
+    sizes = await in_thread(_sizes, box.settings.state_dir)
+    noted = box.recall(UPLOADED_NOTE)
+    uploaded = noted if isinstance(noted, dict) else {}
+    for folder, size in sizes.items():
+        if size != before.get(folder) or size == uploaded.get(folder.name):
+            continue
+        try:
+            await _upload(uplink, folder)
+        except OSError as error:
+            log.warning("mqtt: cannot read %s: %s", folder, error.strerror)
+        else:
+            kept = {name: n for name, n in uploaded.items() if folder.with_name(name) in sizes}
+            uploaded = kept | {folder.name: size}
+            box.note(UPLOADED_NOTE, uploaded)
+
+
+async def _upload(uplink: Uplink, folder: Path) -> None:
+    digest, parts = await in_thread(_pack, folder)
+    for number, part in enumerate(parts, 1):
+        await _insist(uplink, f"recording/{folder.name}/{digest}/{number}/{len(parts)}", part)
+    log.info("mqtt: uploaded %s", folder.name)
+
+
+async def _insist(uplink: Uplink, topic: str, part: bytes) -> None:
+    while True:
+        with contextlib.suppress(LinkError):
+            return await uplink.publish_after_alarms(topic, part)
+        await asyncio.sleep(RETRY_S)
+
+
+def _sizes(state_dir: Path) -> dict[Path, int]:
+    sizes = {}
+    with contextlib.suppress(OSError):  # the journal reports a failing disk
+        for recording in list_recordings(state_dir):
+            with contextlib.suppress(OSError):
+                size = sum(path.stat().st_size for path in _files(recording.folder))
+                if 0 < size <= MOST_BYTES and _FIT_FOR_A_TOPIC.fullmatch(recording.id):
+                    sizes[recording.folder] = size
+    return sizes
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path for name in (*SUMMED, SUMS) if (path := folder / name).is_file()]
+
+
+def _pack(folder: Path) -> tuple[str, list[bytes]]:
+    """The zip file's SHA-256, and its parts."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for path in _files(folder):
+            archive.write(path, f"{folder.name}/{path.name}")
+    data = packed.getvalue()
+    parts = [data[start : start + PART_BYTES] for start in range(0, len(data), PART_BYTES)]
+    return hashlib.sha256(data).hexdigest(), parts

@@ -1,0 +1,100 @@
+"""A real mosquitto on loopback, and a subscriber that misses nothing."""
+
+import asyncio
+import contextlib
+import getpass
+import json
+import socket
+import subprocess
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from tests.processes import until
+
+PASSWORD = "correct-horse"
+ACL = """\
+pattern write crashbox/%u/#
+pattern read crashbox/+/hazard
+
+user office
+topic readwrite crashbox/#
+"""
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def make_certificate(folder, name):
+    """Self-signed, for 127.0.0.1."""
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
+    names = "-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1"
+    paths = "-keyout", folder / f"{name}.key", "-out", folder / f"{name}.crt"
+    subprocess.run([*command.split(), *names, *paths], check=True, capture_output=True)
+    return folder / f"{name}.crt"
+
+
+class Broker:
+    """The office's session outlives a restart, so it gets what came before it was back."""
+
+    def __init__(self, folder):
+        self.folder, self.port, self.tls_port = folder, free_port(), free_port()
+        self.messages = []
+        folder.mkdir()
+        self.certificate = make_certificate(folder, "broker")
+        (folder / "acl").write_text(ACL)
+        users = "office", "van1", "van2"
+        (folder / "passwords").write_text("".join(f"{user}:{PASSWORD}\n" for user in users))
+        subprocess.run(["mosquitto_passwd", "-U", folder / "passwords"], check=True)
+        (folder / "conf").write_text(
+            f"user {getpass.getuser()}\n"  # or root would become a user who cannot read the folder
+            f"persistence true\npersistence_location {folder}/\n"
+            f"password_file {folder}/passwords\nacl_file {folder}/acl\n"
+            f"listener {self.port} 127.0.0.1\nlistener {self.tls_port} 127.0.0.1\n"
+            f"certfile {self.certificate}\nkeyfile {folder}/broker.key\n"
+        )
+        self.office = Client(CallbackAPIVersion.VERSION2, "office", clean_session=False)
+        self.office.username_pw_set("office", PASSWORD)
+        self.office.reconnect_delay_set(0.05, 0.05)
+        self.office.on_connect = lambda client, *_: client.subscribe("crashbox/#", qos=1)
+        self.office.on_message = lambda _c, _u, m: m.retain or self.messages.append(m)
+
+    async def start(self):
+        subscribed = []
+        self.office.on_subscribe = lambda *_: subscribed.append(True)
+        with (self.folder / "log").open("ab") as log:
+            self.process = subprocess.Popen(["mosquitto", "-c", self.folder / "conf"], stderr=log)
+        self.office.connect_async("127.0.0.1", self.port)
+        self.office.loop_start()
+        await until(lambda: subscribed, 10)
+
+    async def stop(self):
+        self.process.terminate()
+        await asyncio.to_thread(self.process.wait)
+        await asyncio.to_thread(self.office.loop_stop)
+
+    def settings(self, device="van1"):
+        login = f"mqtt.username={device}", f"mqtt.password={PASSWORD}"
+        return f"mqtt.url=mqtt://127.0.0.1:{self.port}", f"fleet.device_id={device}", *login
+
+    def on(self, topic, device="van1"):
+        return [m for m in self.messages if m.topic.startswith(f"crashbox/{device}/{topic}")]
+
+    def json(self, topic, device="van1"):
+        return [json.loads(m.payload) for m in self.on(topic, device) if m.payload]
+
+    @property
+    def log(self):
+        return (self.folder / "log").read_text()
+
+
+@contextlib.asynccontextmanager
+async def running_broker(folder):
+    broker = Broker(folder / "broker")
+    try:
+        await broker.start()
+        yield broker
+    finally:
+        await broker.stop()
