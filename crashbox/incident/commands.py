@@ -2,6 +2,7 @@
 
 import hmac
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from crashbox.clock import Moment
@@ -45,12 +46,23 @@ class Gatekeeper:
         self._guesses = _Allowance(*WRONG_PASSWORDS_PER_HOUR)
 
     def admit(
-        self, sender: str, text: str, sent_utc: float, settings: Settings, now: Moment
+        self,
+        sender: str,
+        text: str,
+        sent_utc: float,
+        settings: Settings,
+        now: Moment,
+        guests: Sequence[str] = (),
     ) -> Command:
-        """Raises Ignored. An unsure clock runs behind, so it never ages a text unfairly."""
+        """Raises Ignored. `guests` may say ACK, and nothing else.
+
+        An unsure clock runs behind, so it never ages a text unfairly.
+        """
         words = text.split()
         verbs = [VERBS.get(word.strip(".,!?:").upper()) for word in words[:2]]
         known = [*settings.numbers, *settings.calls.numbers]
+        if verbs[:1] == ["ACK"]:
+            known += guests
         number = next((number for number in known if same_number(sender, number)), None)
         verb = next(filter(None, verbs if len(words) == 2 else verbs[:1]), None)
         if verb is None or (number and not verbs[0] and not _has_password(words, settings)):

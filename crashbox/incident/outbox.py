@@ -15,6 +15,7 @@ MOST_RESENDS = 3  # of a text that the network accepted and then failed to deliv
 DAY_S = 86_400.0
 LIFETIMES_S = {Topic.REPLY: 900.0, Topic.NOTICE: DAY_S}
 HOPELESS_S = 7 * DAY_S
+RELAYED_KEPT_S = 3600.0  # after sending, for its delivery report and an ACK
 
 _URGENCY = {topic: rank for rank, topic in enumerate(Topic)}
 _RECEIVED, _STILL_TRYING = range(0x20), range(0x20, 0x40)
@@ -60,6 +61,13 @@ class Outbox:
 
     def queued(self, channel: str = SMS) -> list[Message]:
         return [m for m in self if m.progress is Progress.QUEUED and m.channel == channel]
+
+    def relayed(self) -> list[Message]:
+        return [message for message in self if message.topic is Topic.RELAYED]
+
+    def is_held(self, message: Message, now: Moment) -> bool:
+        """Whether its time to be cancelled is still running."""
+        return not message.attempts and self._due[message.id] > now.mono
 
     def next(self, now: Moment, channel: str = SMS) -> Message | None:
         """The most urgent message that is due. One that has failed lets the others go first."""
@@ -133,7 +141,7 @@ class Outbox:
             if message.progress is Progress.QUEUED:
                 if (now.since(message.queued_at) or 0.0) > lifetime_s:
                     self.advance(message, Progress.DROPPED)
-            elif message.incident_id is None:
+            elif message.incident_id is None and not _awaits_answer(message, now):
                 self.retire(message)
 
     def retire(self, message: Message) -> None:
@@ -153,3 +161,9 @@ class Outbox:
     def _postpone(self, message: Message, now: Moment, seconds: float) -> None:
         if message.open:
             self._due[message.id] = now.mono + seconds
+
+
+def _awaits_answer(message: Message, now: Moment) -> bool:
+    if message.topic is not Topic.RELAYED or message.sent_at is None:
+        return False
+    return abs(now.since(message.sent_at) or now.utc - message.sent_at.utc) < RELAYED_KEPT_S

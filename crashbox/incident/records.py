@@ -21,6 +21,7 @@ class Topic(StrEnum):
     """What a message is for, most urgent first."""
 
     ALERT = "alert"
+    RELAYED = "relayed"  # another box's text, which came by radio
     UPDATE = "update"
     ALL_CLEAR = "all_clear"
     POSITION = "position"
@@ -92,6 +93,7 @@ class Message:
     reported: list[int] = field(default_factory=list)  # those that have reached the phone
     resends: int = 0
     in_doubt: bool = False  # a send ended with no answer, so the text may have gone out
+    aired: bool = False  # it was broadcast, so another box may have sent it
     bad_number: bool = False
     error: str = ""
     sent_at: Moment | None = None
@@ -100,7 +102,11 @@ class Message:
 
     @property
     def may_have_arrived(self) -> bool:
-        return self.in_doubt or bool(self.references) or self.sent_at is not None
+        return self.in_doubt or self.aired or bool(self.references) or self.sent_at is not None
+
+    @property
+    def wants_report(self) -> bool:
+        return self.incident_id is not None or self.topic is Topic.RELAYED
 
     @property
     def is_unwritten(self) -> bool:

@@ -37,6 +37,8 @@ class Report:
         return self._text("TEST OK", "Sensor, GPS, disk and network work", *self._readings())
 
     def acknowledgement(self, *, counted: bool) -> str:
+        if counted and not any(incident.acknowledged_by for incident in self.machine.followed):
+            return "Thank you. Your answer is being passed on to the car by radio"
         if counted:
             return self._text("Thank you", "The car shows that help is coming, and stops calling")
         return self._text("No open alert")

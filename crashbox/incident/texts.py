@@ -31,10 +31,7 @@ def compose(
     """`mark` starts the text, and is empty unless this is a test."""
     name = phrases.vehicle(settings)
     if message.topic is Topic.ALL_CLEAR:
-        cancelled = (
-            f"The alert of {phrases.date(incident.at.corrected(now))} was cancelled in the car"
-        )
-        return phrases.fit(f"{mark}ALL CLEAR", name, cancelled)
+        return phrases.fit(f"{mark}ALL CLEAR", name, _cancelled(incident, now))
     is_position = message.topic is Topic.POSITION
     sighting = incident.latest if is_position else incident.site
     contact = next((known for known in settings.contacts if known.number == message.to), None)
@@ -53,6 +50,22 @@ def compose(
     return phrases.fit(
         mark + words["what"], name, detail, words["time"], words["link"], spare=detail
     )
+
+
+def relayed(topic: Topic, incident: Incident, name: str, now: Moment) -> str:
+    """The usual wording, for another box's incident."""
+    mark, note = "TEST " * incident.test, "Relayed by radio"
+    if topic is Topic.ALL_CLEAR:
+        return phrases.fit(f"{mark}ALL CLEAR", name, _cancelled(incident, now), note)
+    words = _words(topic, incident, incident.site, now, Cell())
+    detail = "" if topic is Topic.POSITION else words["severity"]
+    return phrases.fit(
+        mark + words["what"], name, detail, words["time"], note, words["link"], spare=detail
+    )
+
+
+def _cancelled(incident: Incident, now: Moment) -> str:
+    return f"The alert of {phrases.date(incident.at.corrected(now))} was cancelled in the car"
 
 
 def _words(

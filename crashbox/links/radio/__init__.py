@@ -1,0 +1,45 @@
+"""Passes texts from box to box by radio, until one has a network. See docs/radio.md."""
+
+import asyncio
+
+from crashbox.formats.radio import Frame, Ping, Pong, Receipt, Text, Thanks, derive_key
+from crashbox.links.box import Box
+from crashbox.links.radio.caller import Caller
+from crashbox.links.radio.gateway import Gateway
+from crashbox.links.radio.mesh import Mesh
+from crashbox.links.radio.roll_call import RollCall
+from crashbox.waiting import in_thread
+
+TICK_S = 0.5
+
+
+async def run(box: Box) -> None:
+    mesh = Mesh(box, await in_thread(derive_key, box.settings.radio.key))
+    caller, gateway, roll_call = Caller(box, mesh), Gateway(box, mesh), RollCall(box, mesh)
+
+    def take(frame: Frame) -> bool:
+        """Says whether the frame has reached its goal, or else is to be passed on."""
+        match frame.body:
+            case Text() as text:
+                return gateway.on_text(frame.origin, text)
+            case Receipt() as receipt if receipt.node == mesh.node:
+                caller.on_receipt(receipt)
+                return True
+            case Receipt() as receipt:
+                gateway.on_rival(frame.origin, receipt)
+            case Thanks() as thanks:
+                gateway.on_thanks(frame.origin, thanks)
+            case Ping():
+                roll_call.on_ping(frame.origin)
+            case Pong() as pong if pong.node == mesh.node:
+                roll_call.on_pong(frame.origin, pong)
+                return True
+        return False
+
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(mesh.run(take))
+        tasks.create_task(roll_call.run())
+        while True:
+            caller.tick()
+            gateway.tick()
+            await asyncio.sleep(TICK_S)

@@ -1,0 +1,170 @@
+"""The box that hears a text: warns its driver, sends the SMS if it can, and reports back."""
+
+import logging
+import math
+from dataclasses import dataclass
+
+from crashbox.formats.radio import Receipt, Stage, Text, Thanks
+from crashbox.incident.records import Message, Progress, Topic
+from crashbox.links.box import Box
+from crashbox.links.radio.airtime import HOUR_S, Retry
+from crashbox.links.radio.caller import sends_fail
+from crashbox.links.radio.mesh import Mesh
+from crashbox.links.radio.news import in_words
+from crashbox.storage.journal import revive
+
+log = logging.getLogger(__name__)
+
+NOTE = "radio_errands_v1"
+MOST_REMEMBERED = 200
+MOST_TEXTS = 60  # waiting, or sent within the hour: each is paid for
+HOLD_S = 8.0  # for gateways that heard the same frame to hear each other
+CLAIM_PAUSE_S = 2.0
+RIVAL_NEEDS_S = 60.0
+MOST_RECEIPTS = 15
+
+_STAGES = {
+    Progress.UNDELIVERABLE: Stage.UNDELIVERABLE,
+    Progress.DELIVERED: Stage.DELIVERED,
+    Progress.ACKNOWLEDGED: Stage.ACKNOWLEDGED,
+}
+
+Key = tuple[int, int]  # a text's node and id
+
+
+@dataclass
+class Errand:
+    """A text that must not be sent again."""
+
+    key: Key
+    stage: Stage
+    message_id: str = ""  # in the outbox, unless another gateway sent it
+    owed: bool = False  # its box has yet to hear of this stage
+
+
+class Gateway:
+    def __init__(self, box: Box, mesh: Mesh) -> None:
+        self._box, self._mesh, self._outbox = box, mesh, box.machine.outbox
+        self._errands = {e.key: e for e in revive(list[Errand], box.recall(NOTE)) or ()}
+        self._retries: dict[Key, Retry] = {}
+        self._left_until: dict[Key, float] = {}  # to a rival
+        self._alarmed_at: dict[int, float] = {}
+
+    def on_text(self, origin: int, text: Text) -> bool:
+        """Says whether it is in good hands. If not, another box should get its chance."""
+        key = origin, text.id
+        self._warn(origin, text)
+        if text.topic == Topic.ALL_CLEAR and key not in self._errands:
+            self._withdraw(origin, f"+{text.number}")
+        if key not in self._errands and self._may_take(key):
+            self._take(key, text)
+            return True
+        if (errand := self._errands.get(key)) is None:
+            return False
+        message = self._message(errand)
+        if errand.stage is Stage.TAKEN and (message is None or self._is_stuck(message)):
+            return False
+        self._mesh.send(Receipt(*key, errand.stage))
+        return True
+
+    def on_rival(self, rival: int, receipt: Receipt) -> None:
+        """Of two gateways that have yet to send a text, the one with the lower number does."""
+        key = receipt.node, receipt.id
+        errand = self._errands.get(key)
+        if errand and errand.stage is not Stage.TAKEN:
+            return
+        message = self._message(errand) if errand else None
+        if receipt.stage is Stage.TAKEN:
+            self._left_until[key] = self._box.now().mono + RIVAL_NEEDS_S
+            yields = message and (rival < self._mesh.node or self._is_stuck(message))
+            if message and message.is_unwritten and yields:
+                self._give_up(key, message)
+        elif message is None or message.is_unwritten:
+            if message:
+                self._give_up(key, message)
+            self._errands[key] = Errand(key, Stage.SENT)
+            self._save()
+
+    def on_thanks(self, origin: int, thanks: Thanks) -> None:
+        errand = self._errands.get((origin, thanks.id))
+        if errand and errand.owed and errand.stage is thanks.stage:
+            errand.owed = False
+            self._save()
+
+    def tick(self) -> None:
+        for message in self._outbox.relayed():
+            self._follow(message)
+        for key, errand in list(self._errands.items()):
+            if not (errand.owed or self._is_claiming(errand)):
+                continue
+            retry = self._retries.setdefault(key, Retry())
+            if retry.take_turn(self._box.now().mono, self._mesh.steady_pause_s):
+                self._mesh.send(Receipt(*key, errand.stage))
+            if retry.tries >= MOST_RECEIPTS:
+                errand.owed = False
+                self._save()
+
+    def _warn(self, origin: int, text: Text) -> None:
+        if text.topic == Topic.ALL_CLEAR:
+            self._alarmed_at.pop(origin, None)
+        elif text.topic == Topic.ALERT and not text.test:
+            now = self._box.now().mono
+            if now - self._alarmed_at.get(origin, -math.inf) > HOUR_S:
+                self._box.signals.crash_nearby.emit(in_words(text))
+            self._alarmed_at[origin] = now
+
+    def _may_take(self, key: Key) -> bool:
+        box = self._box
+        is_free = box.now().mono >= self._left_until.get(key, -math.inf)
+        has_room = len(self._outbox.relayed()) < MOST_TEXTS
+        return is_free and has_room and box.has_network and not sends_fail(box)
+
+    def _is_claiming(self, errand: Errand) -> bool:
+        message = self._message(errand) if errand.stage is Stage.TAKEN else None
+        if message is None or not message.is_unwritten:
+            return False
+        return self._outbox.is_held(message, self._box.now())
+
+    def _is_stuck(self, message: Message) -> bool:
+        return message.attempts > 0 or not self._box.has_network
+
+    def _take(self, key: Key, text: Text) -> None:
+        number, words = f"+{text.number}", in_words(text)
+        if self._box.machine.test and not text.test:
+            words = f"TEST {words}"
+        log.warning("radio: sending the %s of box %d to %s", text.topic, key[0], number)
+        now = self._box.now()
+        message = self._outbox.add(Topic.RELAYED, number, now, text=words, delay_s=HOLD_S)
+        self._errands[key] = Errand(key, Stage.TAKEN, message.id)
+        self._retries[key] = Retry(pause_s=CLAIM_PAUSE_S)
+        self._save()
+
+    def _withdraw(self, origin: int, number: str) -> None:
+        """An alert that is still waiting here must not follow its own all-clear."""
+        for key, errand in list(self._errands.items()):
+            message = self._message(errand) if key[0] == origin else None
+            if message and message.to == number and message.progress is Progress.QUEUED:
+                self._give_up(key, message)
+
+    def _give_up(self, key: Key, message: Message) -> None:
+        self._outbox.advance(message, Progress.DROPPED)
+        del self._errands[key]
+        self._save()
+
+    def _follow(self, message: Message) -> None:
+        stage = _STAGES.get(message.progress, Stage.SENT if message.sent_at else Stage.TAKEN)
+        errand = next((e for e in self._errands.values() if e.message_id == message.id), None)
+        if errand and stage > errand.stage:
+            errand.stage, errand.owed = stage, True
+            self._retries.pop(errand.key, None)
+            self._save()
+
+    def _message(self, errand: Errand) -> Message | None:
+        return next((m for m in self._outbox.relayed() if m.id == errand.message_id), None)
+
+    def _save(self) -> None:
+        """The errands, their messages and the counters reach the disk in one write."""
+        self._errands = dict(list(self._errands.items())[-MOST_REMEMBERED:])
+        self._box.note(NOTE, list(self._errands.values()))
+        self._mesh.counters.save()
+        self._box.commit()
