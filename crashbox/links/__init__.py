@@ -24,7 +24,7 @@ _LINKS = {
     "traccar": _Link(lambda settings: settings.fleet.traccar_url),
     "mqtt": _Link(lambda settings: settings.mqtt.url, extra="paho-mqtt"),
     "phone": _Link(lambda settings: settings.phone.enabled, queues=False, extra="bumble"),
-    "radio": _Link(lambda settings: settings.radio.port),
+    "radio": _Link(lambda settings: settings.radio.port, queues=False),
 }
 
 

@@ -79,7 +79,12 @@ class Inbox:
         if not now.sure and pdu in (self._left_over or ()) and abs(now.utc - text.sent_utc) > 120:
             raise Ignored("it was left on the SIM, and its age cannot be told")
         return self._gatekeeper.admit(
-            text.number, text.text, text.sent_utc, self._core.settings, now
+            text.number,
+            text.text,
+            text.sent_utc,
+            self._core.settings,
+            now,
+            self._core.machine.guests,
         )
 
     async def _obey(self, command: Command, sent_utc: float) -> None:

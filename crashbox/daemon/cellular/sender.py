@@ -46,7 +46,7 @@ class Sender:
             message.to,
             message.text,
             concat_ref=zlib.crc32(f"{message.id}{message.text}{message.resends}".encode()) % 256,
-            report=message.incident_id is not None,
+            report=message.wants_report,
         )
         # Until the outcome is known, a cancel must assume that the text has gone out.
         was_in_doubt, message.in_doubt = message.in_doubt, True

@@ -1,0 +1,207 @@
+import contextlib
+import random
+import shutil
+from asyncio import sleep, timeout
+
+import pytest
+
+from crashbox.formats.pdu import count_parts
+from crashbox.formats.radio import Deframer, Resync, derive_key
+from crashbox.links.radio.airtime import Budget
+from crashbox.sim.radio import Air
+from tests.boxes import ANN, BOB, BOTH, LINK, STRANGER, running_box
+
+SECRET, KEEPER = "correct-horse-battery", "+12025550150"
+NO_NETWORK, HOME = 2, 1
+
+
+@contextlib.asynccontextmanager
+async def valley(folder, *names, car=(), seed=0, **air_options):
+    """A car with no network, then a line of stations, of which each `gate` has one."""
+    random.seed(seed)
+    async with contextlib.AsyncExitStack() as stack:
+        air = stack.enter_context(contextlib.closing(Air(seed=seed, **air_options)))
+        air.join("car", *names)
+        boxes = []
+        for node, name in enumerate(("car", *names), 1):
+            (home := folder / name).mkdir()
+            air.add(name, home / "radio")
+            radio = f"radio.port={home / 'radio'}", f"radio.key={SECRET}", f"radio.node={node}"
+            station = "vehicle.name=''", f"station.name={name}", "station.lat=41", "station.lon=69"
+            own = car if name == "car" else (*station, f"contacts={KEEPER}")
+            box = await stack.enter_async_context(running_box(home, *radio, *own))
+            box.modem.set_registration(HOME if name.startswith("gate") else NO_NETWORK)
+            box.warnings = []
+            box.daemon.core.signals.crash_nearby.connect(box.warnings.append)
+            boxes.append(box)
+        await sleep(6)
+        yield air, *boxes
+
+
+async def shows(box, light, within=600):
+    for _ in range(within):
+        if box.daemon.cabin.light() == light:
+            return
+        await sleep(1)
+    pytest.fail(f"the light shows {box.daemon.cabin.light()}")
+
+
+def packets(air, sender):
+    return [packet.data for packet in air.packets if packet.sender == sender]
+
+
+@pytest.mark.parametrize("seed", range(4))
+async def test_three_in_a_line_with_loss_text_each_contact_once(tmp_path, seed):
+    lossy = {"loss": 0.3, "byte_loss": 0.05, "seed": seed}
+    async with valley(tmp_path, "hut", "gate", car=[BOTH], **lossy) as (_, car, hut, gate):
+        await car.crash()
+        await shows(car, "delivered")
+        async with timeout(600):
+            while car.machine.outbox.queued():
+                await sleep(1)
+        gate.modem.receive_text(BOB, "ack")
+        await shows(car, "acknowledged")
+        car.modem.set_registration(HOME)
+        await sleep(20)
+        for contact in ANN, BOB:
+            (text,) = gate.texts(contact, "CRASH")
+            assert "CRASH: Blue hatchback. Front impact" in text and count_parts(text) == 1
+            assert text.endswith(f"UTC. Relayed by radio. {LINK}")
+        assert car.texts() == hut.texts() == []
+        assert len(hut.warnings) == len(gate.warnings) == 1
+
+
+async def test_the_text_outlives_restarts_of_a_gateway_that_the_car_cannot_hear(tmp_path):
+    async with valley(tmp_path, "gate") as (air, car, gate):
+        air.radios["car"].write = lambda data: None
+        await car.crash(then=4)
+        assert len(gate.machine.outbox.relayed()) == 1 and gate.texts() == []
+        for _ in range(2):
+            await gate.restart()
+            await sleep(25)
+        assert car.daemon.cabin.light() == "sending"
+        del air.radios["car"].write
+        await shows(car, "delivered")
+        assert len(gate.texts(ANN)) == 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+async def test_two_gateways_agree_on_one(tmp_path, seed):
+    async with valley(tmp_path, "gate1", "gate2", seed=seed) as (air, car, one, two):
+        air.join("car", "gate2")
+        await car.crash(then=40)
+        assert len(one.texts(ANN) + two.texts(ANN)) == 1
+
+
+async def test_a_gateway_that_cannot_send_lets_the_next_one(tmp_path):
+    async with valley(tmp_path, "gate1", "gate2") as (_, car, one, two):
+        one.modem.network.bad_numbers.add(ANN)
+        await car.crash()
+        await shows(car, "delivered")
+        assert len(two.texts(ANN)) == 1 and one.machine.outbox.queued() == []
+
+
+async def test_the_all_clear_goes_the_same_way(tmp_path):
+    async with valley(tmp_path, "gate") as (_, car, gate):
+        await car.crash(then=16)
+        await car.press("cancel_button")
+        await sleep(25)
+        _, all_clear = gate.texts(ANN)
+        assert all_clear.startswith("ALL CLEAR: Blue hatchback") and "Relayed" in all_clear
+        assert car.machine.outbox.queued() == []
+
+
+async def test_the_air_stays_quiet_in_the_cancel_window_and_with_a_network(tmp_path):
+    async with valley(tmp_path, car=["alert.sms_delay_s=15"]) as (air, car):
+        await car.crash(then=10)
+        car.modem.set_registration(HOME)
+        await sleep(20)
+        assert len(car.texts()) == 1 and air.packets == []
+
+
+async def test_a_relayed_contact_may_say_ack_and_nothing_else(tmp_path):
+    async with valley(tmp_path, "gate") as (_, car, gate):
+        await gate.press("sos_button", 1.5)
+        await car.crash(then=25)
+        for sender, text in (STRANGER, "ACK"), (ANN, "WHERE"), (ANN, "TEST"):
+            gate.modem.receive_text(sender, text)
+        await sleep(10)
+        assert len(gate.texts()) == 2 and car.daemon.cabin.light() == "delivered"
+        gate.modem.receive_text(ANN, "ACK")
+        await shows(car, "acknowledged")
+        assert gate.daemon.cabin.light() == "delivered"  # its own SOS is still unanswered
+
+
+async def test_the_wrong_key_does_nothing(tmp_path):
+    async with valley(tmp_path, "gate", car=["radio.key=some-other-long-key"]) as (air, car, gate):
+        await car.crash(then=20)
+        assert packets(air, "car")
+        assert gate.texts() == gate.warnings == packets(air, "gate") == []
+
+
+async def test_a_replay_does_nothing_even_after_a_restart(tmp_path):
+    async with valley(tmp_path, "gate") as (air, car, gate):
+        await car.crash(then=35)
+        await car.cut_power()
+        recorded, said = packets(air, "car"), len(packets(air, "gate"))
+        for _ in range(2):
+            for data in recorded:
+                air.transmit("car", data)
+            await sleep(12)
+            await gate.restart()
+            gate.daemon.core.signals.crash_nearby.connect(gate.warnings.append)
+            await sleep(5)
+        assert len(gate.texts()) == len(gate.warnings) == 1
+        answers = Deframer(derive_key(SECRET)).feed(b"".join(packets(air, "gate")[said:]))
+        assert {type(frame.body) for frame in answers} == {Resync}
+
+
+async def test_a_box_that_lost_its_journal_is_heard_again(tmp_path):
+    async with valley(tmp_path, "gate") as (_, car, gate):
+        for _ in range(2):  # so that its counter is well ahead
+            await car.restart()
+            await sleep(3)
+            await car.crash(then=30)
+        await car.cut_power()
+        shutil.rmtree(car.settings.state_dir)
+        car.power_on()
+        await sleep(3)
+        await car.crash()
+        await shows(car, "delivered", within=90)
+        assert len(gate.texts(ANN, "CRASH")) == 3
+
+
+async def test_a_frame_stops_at_its_hop_limit(tmp_path):
+    async with valley(tmp_path, "hut", "gate", car=["radio.hops=1"]) as (air, car, hut, _):
+        await car.crash(then=15)
+        assert hut.warnings and packets(air, "hut") == []
+
+
+async def test_a_vanished_port_is_reported_and_opened_again(tmp_path):
+    async with valley(tmp_path, "gate") as (air, car, _):
+        air.radios["car"].unplug()
+        await car.crash(then=8)
+        assert "radio" in car.faults
+        air.radios["car"].plug()
+        await shows(car, "delivered", within=60)
+        assert "radio" not in car.faults
+
+
+async def test_test_names_the_boxes_that_answer(tmp_path):
+    async with valley(tmp_path, "hut", "gate") as (_, _, _, gate):
+        gate.modem.receive_text(KEEPER, "TEST")
+        await sleep(55)
+        assert gate.texts(KEEPER, "RADIO") == ["RADIO: gate. 2 answered: 1 Blue hatchback, 2 hut"]
+
+
+async def test_a_box_keeps_to_its_duty_cycle(tmp_path):
+    async with valley(tmp_path, car=[BOTH, "radio.duty_percent=0.1"]) as (air, car):
+        await car.crash(then=150)
+        assert 2 < sum(packet.end - packet.start for packet in air.packets) <= 3.6
+
+
+def test_the_budget_slides_and_keeps_room_for_alerts():
+    budget = Budget(1)
+    assert budget.spend(18, 0, 0.5) and not budget.spend(1, 100, 0.5)
+    assert budget.spend(18, 1800, 1) and not budget.spend(1, 3610, 1)
+    assert budget.spend(18, 3620, 1) and not budget.spend(1, 3700, 1)
