@@ -1,1 +1,1 @@
-"""Long runs that measure the product. The tests run each of them briefly."""
+"""Runs that measure the product. `python -m bench` gives the figures of docs/performance.md."""

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import click
-import numpy as np
 
-from crashbox.detection.samples import Samples
+from bench.tools import scratch, write_trace
 from crashbox.sim import scenarios
 from crashbox.storage.journal import Journal
 from tests.processes import Service, service, until
@@ -45,8 +44,8 @@ class Kill:
 
 
 async def run_kills(folder: Path, count: int, seed: int) -> list[Kill]:
-    _write_trace(folder / "crash.csv", scenarios.with_crash(scenarios.drive(0.7), 0.4))
-    _write_trace(folder / "quiet.csv", scenarios.drive(0.7))
+    write_trace(folder / "crash.csv", scenarios.with_crash(scenarios.drive(0.7), 0.4))
+    write_trace(folder / "quiet.csv", scenarios.drive(0.7))
     span_s, chance = await _undisturbed_s(folder), random.Random(seed)
     latest = (EARLY_S if chance.random() < EARLY_SHARE else span_s for _ in range(count))
     return [await _kill_once(folder, chance.uniform(0, limit)) for limit in latest]
@@ -54,14 +53,14 @@ async def run_kills(folder: Path, count: int, seed: int) -> list[Kill]:
 
 async def _undisturbed_s(folder: Path) -> float:
     """From detection to the last delivery report."""
-    async with service(Path(tempfile.mkdtemp(dir=folder)), SETTINGS) as box:
+    async with service(scratch(folder), SETTINGS) as box:
         detected = await _crash(box, folder)
         await until(lambda: box.log.count(": delivered") >= len(CONTACTS))
         return time.monotonic() - detected
 
 
 async def _kill_once(folder: Path, delay_s: float) -> Kill:
-    async with service(Path(tempfile.mkdtemp(dir=folder)), SETTINGS) as box:
+    async with service(scratch(folder), SETTINGS) as box:
         detected = await _crash(box, folder)
         await asyncio.sleep(delay_s)
         after_s = time.monotonic() - detected
@@ -96,11 +95,6 @@ def _alerts(box: Service) -> tuple[int, ...]:
     texts = box.modem.network.texts
     told = [text.to for text in texts if text.text.startswith(("TEST CRASH", "TEST SEVERE CRASH"))]
     return tuple(told.count(number) for number in CONTACTS)
-
-
-def _write_trace(path: Path, samples: Samples) -> None:
-    table = np.column_stack([samples.t, samples.accel])
-    np.savetxt(path, table, "%.4f", ",", header="t,ax,ay,az", comments="")
 
 
 def summary(kills: list[Kill]) -> dict[str, object]:

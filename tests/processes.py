@@ -23,6 +23,7 @@ class Service:
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._socket.bind("")
         self._socket.setblocking(False)
+        self.program = "-m", "crashbox"
         self.process = None
 
     async def start(self, *arguments):
@@ -30,7 +31,7 @@ class Service:
         address = "@" + self._socket.getsockname()[1:].decode()
         with (self.folder / "log").open("ab") as log:
             self.process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-m", "crashbox", "run", *self.options, *map(str, arguments)),
+                *(sys.executable, *self.program, "run", *self.options, *map(str, arguments)),
                 env=os.environ | {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "2000000"},
                 stderr=log,
                 cwd=self.folder,

@@ -1,0 +1,31 @@
+"""What several measurements need."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from crashbox.detection.samples import Samples
+
+
+def scratch(folder: Path) -> Path:
+    return Path(tempfile.mkdtemp(dir=folder))
+
+
+def write_trace(path: Path, samples: Samples) -> Path:
+    table = np.column_stack([samples.t - samples.t[0], samples.accel])
+    np.savetxt(path, table, "%.4f", ",", header="t,ax,ay,az", comments="")
+    return path
+
+
+def memory_mb(pid: int | str, kind: str = "VmHWM") -> float:
+    """The peak resident size, or with VmRSS the present one. 0 once the process has ended."""
+    found = re.search(rf"{kind}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e6 if found else 0.0
+
+
+def cpu_s(pid: int) -> float:
+    """Of all its living threads, to the nanosecond."""
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
