@@ -1,5 +1,6 @@
 """Measures speed and memory, each figure beside its baseline. Keep the machine idle meanwhile."""
 
+import compileall
 import platform
 import tempfile
 from importlib import import_module
@@ -7,12 +8,15 @@ from pathlib import Path
 
 import click
 
+from tests.support import ROOT
+
 PARTS = ("latency", "startup", "idle", "bus", "loss", "replay", "soak", "throttle")
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 def main(parts: tuple[str, ...]) -> None:
+    compileall.compile_dir(ROOT / "crashbox", quiet=1)  # as pip does when it installs
     click.echo(f"{platform.machine()}, Python {platform.python_version()}")
     missed = False
     for part in parts or PARTS:

@@ -18,7 +18,7 @@ SETTLE_S, SPAN_S = 5.0, 30.0
 WAKES_ONLY = """
 import numpy, time
 while True:
-    time.sleep(0.04)
+    time.sleep(0.057)
     numpy.zeros((20, 6)).sum()
 """
 
@@ -52,7 +52,7 @@ async def _watch(folder: Path, trace: Path, bare: int) -> list[Figure]:
         Figure(
             "Processor while monitoring",
             f"{own:.2f} % of a core, {whole:.2f} % with the emulator",
-            f"a loop that only wakes 25 times a second to call numpy: {baseline:.2f} %",
+            f"a loop that only wakes as often to call numpy: {baseline:.2f} %",
             "1.5 % and 3 %",
             own <= 1.5 and whole <= 3,
         ),

@@ -1,5 +1,6 @@
 """Arguments and printing. Each command is imported only when it is asked for."""
 
+import gc
 import os
 from importlib import import_module
 from typing import Any
@@ -55,4 +56,6 @@ def cli() -> None:
 def main() -> None:
     # Our arrays are small: idle BLAS threads would only cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a great many objects and no garbage; collecting so often only slows the start.
+    gc.set_threshold(50_000)
     cli(prog_name="crashbox")

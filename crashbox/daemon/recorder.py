@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 REMEMBERED_S = BEFORE_S + 12.0  # a rollover is decided seconds after its onset
 SMS_FIRST_S = 0.05
 APPEND_S = 1.0
+LAST_BLOCK_S = 0.35  # for the samples up to the end to be read and passed on
 KNOCK_PAUSE_S = 60.0  # or a bad road would wear out the card
 RETRY_S = 60.0
 TRIES = 10
@@ -99,7 +100,7 @@ class Recorder:
 
     def _cut(self, take: Take) -> None:
         """Runs by a timer of its own, so that a stalled disk cannot make a take grow."""
-        left_s = take.end + 0.1 - self._core.now().mono  # the last block has yet to be read
+        left_s = take.end + LAST_BLOCK_S - self._core.now().mono
         if left_s > 0.001:
             asyncio.get_running_loop().call_later(left_s, self._cut, take)
         else:

@@ -2,34 +2,59 @@
 
 import asyncio
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 
 from crashbox.detection.samples import Samples
 from crashbox.devices.mpu6050.driver import Mpu6050
 
+Deliver = Callable[[Samples | None], None]
 
-async def sample(
-    sensor: Mpu6050, deliver: Callable[[Samples | None], None], *, threaded: bool
-) -> None:
-    """Calls `deliver` on the loop after every poll, until cancelled."""
+HELD_S = 0.2  # calm samples are passed on in batches, since waking the loop is the main cost
+
+
+async def sample(sensor: Mpu6050, deliver: Deliver, *, threaded: bool) -> None:
+    """Calls `deliver` on the loop with each block, or None for an empty poll, until cancelled."""
     try:
-        await (_on_thread if threaded else _on_loop)(sensor, deliver)
+        if threaded:
+            await _on_thread(sensor, deliver)
+        else:
+            for pause_s in _polls(sensor, deliver, asyncio.get_running_loop().time):
+                await asyncio.sleep(pause_s)
     finally:
         sensor.close()
 
 
-async def _on_thread(sensor: Mpu6050, deliver: Callable[[Samples | None], None]) -> None:
+def _polls(sensor: Mpu6050, deliver: Deliver, now: Callable[[], float]) -> Iterator[float]:
+    """Polls once for each pause that it yields."""
+    held: list[Samples] = []
+    hold_until = 0.0
+    while True:
+        started = now()
+        if (block := sensor.read()) is not None:
+            held.append(block)
+        if held and (block is None or sensor.is_lively or started >= hold_until):
+            deliver(Samples.join(held))
+            held, hold_until = [], started + HELD_S
+        if block is None:
+            deliver(None)
+        yield max(started + sensor.poll_s - now(), 0.001)
+
+
+async def _on_thread(sensor: Mpu6050, deliver: Deliver) -> None:
     loop = asyncio.get_running_loop()
     failure: asyncio.Future[None] = loop.create_future()
     stop = threading.Event()
 
+    def hand_over(block: Samples | None) -> None:
+        loop.call_soon_threadsafe(deliver, block)
+
     def drain() -> None:
         try:
-            due = loop.time()
-            while not stop.wait(due - loop.time()):
-                started = loop.time()
-                loop.call_soon_threadsafe(deliver, sensor.read())
-                due = started + sensor.poll_s
+            for pause_s in _polls(sensor, hand_over, time.monotonic):
+                time.sleep(pause_s)
+                if stop.is_set():
+                    return
         except Exception as error:  # noqa: BLE001  (raised again on the loop)
             loop.call_soon_threadsafe(failure.set_exception, error)
 
@@ -40,11 +65,3 @@ async def _on_thread(sensor: Mpu6050, deliver: Callable[[Samples | None], None])
     finally:
         stop.set()
         thread.join(2.0)
-
-
-async def _on_loop(sensor: Mpu6050, deliver: Callable[[Samples | None], None]) -> None:
-    loop = asyncio.get_running_loop()
-    while True:
-        started = loop.time()
-        deliver(sensor.read())
-        await asyncio.sleep(max(started + sensor.poll_s - loop.time(), 0.001))

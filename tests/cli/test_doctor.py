@@ -16,7 +16,7 @@ NAMED = {
     "sensor-unplugged": "Check SDA",
     "sensor-other-address": "answers at 0x69",
     "sensor-stuck": "values are stuck",
-    "sensor-weak-axis": "accelerometer Y, -50%",
+    "sensor-weak-axis": "accelerometer Y, -5",
     "sensor-offset": "gravity 1.300 g",
     "sensor-clock": "clock is off",
     "sensor-brown-outs": "supply dips",

@@ -57,7 +57,7 @@ def test_sample_times_follow_the_host_when_the_chips_clock_is_off():
     bench.run(30)
     samples = bench.run(1)
     assert np.diff(samples.t) == pytest.approx(1 / 520, rel=0.01)
-    assert samples.t[-1] == pytest.approx(bench.clock.now, abs=0.05)
+    assert samples.t[-1] == pytest.approx(bench.clock.now - bench.sensor.poll_s, abs=0.005)
 
 
 @pytest.mark.parametrize(
@@ -135,3 +135,13 @@ def test_a_slow_bus_gets_a_rate_it_can_carry_until_it_is_faster(speed_hz, rate_h
     bench.bus.speed_hz = 400_000
     bench.run(61)
     assert bench.sensor.rate_hz == 1000
+
+
+def test_it_polls_often_only_while_a_blow_may_be_under_way():
+    bench = Bench()
+    calm_s = bench.sensor.poll_s
+    bench.chip.play(scenarios.with_crash(scenarios.drive(2), 0.1, peak_g=2.5))
+    bench.run(0.25)
+    assert bench.sensor.poll_s < calm_s / 2
+    bench.run(0.5)
+    assert bench.sensor.poll_s == calm_s

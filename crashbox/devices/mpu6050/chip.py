@@ -1,5 +1,6 @@
 """The chip's registers, and the transfers that reach them."""
 
+from functools import cache
 from typing import Protocol
 
 from smbus2 import i2c_msg
@@ -64,10 +65,11 @@ class Chip:
         self._address = address
         self._clock = clock
         self._expected: dict[int, int] = {}
+        self._messages = cache(self._new_messages)  # slow to make, and only a few differ
 
     def read(self, register: int, length: int = 1) -> bytes:
-        answer = i2c_msg.read(self._address, length)
-        self._bus.i2c_rdwr(i2c_msg.write(self._address, [register]), answer)
+        question, answer = self._messages(register, length)
+        self._bus.i2c_rdwr(question, answer)
         return bytes(answer)
 
     def write(self, register: int, value: int) -> None:
@@ -124,3 +126,6 @@ class Chip:
             self.read(SMPLRT_DIV, length)
             best = min(best, self._clock.monotonic() - start)
         return (length + 3) / max(best, 1e-6)  # the address goes twice, the register once
+
+    def _new_messages(self, register: int, length: int) -> tuple[i2c_msg, i2c_msg]:
+        return i2c_msg.write(self._address, [register]), i2c_msg.read(self._address, length)

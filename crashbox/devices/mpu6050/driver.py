@@ -16,7 +16,9 @@ from crashbox.devices.mpu6050.timebase import Timebase
 
 log = logging.getLogger(__name__)
 
-POLL_S = 0.04
+POLL_S = 0.06
+LIVELY_POLL_S = 0.02
+LIVELY_FOR_S = 0.3
 ABSENT_POLL_S = 0.5
 QUICK_RETRIES = 5
 STUCK_S = 0.5
@@ -25,6 +27,7 @@ MAX_BUS_LOAD = 0.7
 SPEED_RECHECK_S = 60.0
 FALLBACK_DIVIDERS = (2, 4, 5, 8, 10, 20)
 
+_CALM_HIGH_BYTES = bytes([*range(11), *range(245, 256)])  # an axis within 1.4 g
 _SCALE = 1 / np.repeat([mpu.COUNTS_PER_G, mpu.COUNTS_PER_DPS], 3)
 
 
@@ -44,7 +47,7 @@ class Mpu6050:
         self._wanted_divider = self._divider = round(mpu.BASE_RATE_HZ / settings.rate_hz)
         self._failures = 0
         self._needs_reset = False
-        self._last_data = self._speed_checked = 0.0
+        self._last_data = self._speed_checked = self._lively_until = 0.0
         self.identity: int | None = None
         self.fault: str | None = None
         self.counts: Counter[str] = Counter()
@@ -57,7 +60,13 @@ class Mpu6050:
     def poll_s(self) -> float:
         if self._failures:
             return 0.005 if self._failures <= QUICK_RETRIES else ABSENT_POLL_S
-        return min(POLL_S, self._capacity / FRAME_BYTES / self.rate_hz / 3)
+        wanted_s = LIVELY_POLL_S if self.is_lively else POLL_S
+        return min(wanted_s, self._capacity / FRAME_BYTES / self.rate_hz / 3)
+
+    @property
+    def is_lively(self) -> bool:
+        """Whether a blow may be under way. Only then is it worth waking often."""
+        return self._last_data < self._lively_until
 
     @property
     def _capacity(self) -> int:
@@ -115,6 +124,7 @@ class Mpu6050:
             raise _Upset("resets", "the chip does not keep its settings")
         chip.restart_fifo()
         self._last_data = self._clock.monotonic()
+        self._lively_until = self._last_data + LIVELY_FOR_S  # a blow may have caused the upset
         self._timebase = Timebase(self.rate_hz, self._last_data)
         self._failures = min(self._failures, QUICK_RETRIES)
 
@@ -139,6 +149,8 @@ class Mpu6050:
                 raise _Upset("stuck", "its values are stuck, or none come")
             return None
         self._last_data, self._failures, self.fault = now, 0, None
+        if _has_a_jolt(data):
+            self._lively_until = now + LIVELY_FOR_S
         self._speed_up_if_possible(chip, now)
         values = np.frombuffer(data, ">i2").reshape(-1, 6) * _SCALE
         return Samples(t[: len(values)], values[:, :3], values[:, 3:])
@@ -165,6 +177,10 @@ class Mpu6050:
             with contextlib.suppress(OSError):  # the next read will meet it again
                 if self._divider_for_bus(chip) < self._divider:
                     self._timebase = None
+
+
+def _has_a_jolt(data: bytes) -> bool:
+    return any(data[at::FRAME_BYTES].translate(None, _CALM_HIGH_BYTES) for at in (0, 2, 4))
 
 
 def _without_stuck_tail(data: bytes) -> bytes:
