@@ -41,7 +41,7 @@ def measure(folder: Path) -> Iterator[Figure]:
     logging.disable()
     warm, end, alerts = run_simulated(_day(folder))
     yield Figure(
-        f"After {HOURS} simulated hours with {alerts} alerts",
+        f"After {HOURS} simulated hours in which {alerts} of {2 * HOURS} alerts arrived",
         str(end),
         f"after {WARM_HOURS} hours: {warm}",
         f"no growth (1 MB, 1 % of objects; recordings within their {QUOTA_MB} MB)",
@@ -61,7 +61,7 @@ async def _day(folder: Path) -> tuple[Size, Size, int]:
             faults = itertools.cycle([_no_network, _unplugged, _dead_sensor, _full_disk])
             for hour in range(1, HOURS + 1):
                 await _hour(box, next(faults)(box, disk), until=3600 * hour)
-                alerts += sum(text.startswith("SEVERE CRASH") for text in box.texts())
+                alerts += sum(bool(box.texts(contact, "SEVERE CRASH:")) for contact in (ANN, BOB))
                 _forget_what_the_emulators_saw(box)
                 sizes.append(_size(box))
     return sizes[WARM_HOURS - 1], sizes[-1], alerts

@@ -21,27 +21,25 @@ class SettingsSource:
     def __str__(self) -> str:
         return str(self.path or "default settings")
 
-    def load(self) -> Settings:
-        return load_settings(self.path, self.overrides)
+    def load(self, stand_in: Path | None = None) -> Settings:
+        """A `stand_in` is read in place of the file, as if it lay where the file does."""
+        source = (
+            document.read(stand_in or self.path) if self.path else document.Document("settings")
+        )
+        for key in "state_dir", "calibration":
+            if self.path and isinstance(named := source.values.get(key), str) and named:
+                source.values[key] = str(self.path.absolute().parent / named)
+        for assignment in self.overrides:
+            source.override(assignment)
+        return validate(source, Settings)
 
 
-def load_settings(
-    path: str | Path | None = None,
-    overrides: Iterable[str] = (),
-    *,
-    relative_to: Path | None = None,
-) -> Settings:
+def load_settings(path: str | Path | None = None, overrides: Iterable[str] = ()) -> Settings:
     """Reads a settings file, or takes the defaults, and applies `section.key=value` overrides.
 
     Raises InputError with every problem found, one to a line.
     """
-    source = document.read(Path(path)) if path else document.Document("settings")
-    for key in "state_dir", "calibration":
-        if path and isinstance(named := source.values.get(key), str) and named:
-            source.values[key] = str((relative_to or Path(path).parent).absolute() / named)
-    for assignment in overrides:
-        source.override(assignment)
-    return validate(source, Settings)
+    return SettingsSource(Path(path) if path else None, tuple(overrides)).load()
 
 
 def load_calibration(settings: Settings) -> Calibration:

@@ -105,9 +105,8 @@ class Daemon:
         else:
             jobs |= {"sensor": self.watch.run, "last fix": locator.restore}
             if not settings.gps.in_modem:
-                jobs["gps"] = Gps(
-                    settings.gps, locator.on_fix, partial(self.core.report, "gps")
-                ).run
+                on_fault = partial(self.core.report, "gps")
+                jobs["gps"] = Gps(settings.gps, locator.on_fix, on_fault).run
         if settings.modem.fitted:
             jobs["modem"] = self.courier.run
         return jobs

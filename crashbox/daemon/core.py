@@ -68,9 +68,8 @@ class Core:
     def report(self, part: str, fault: str | None) -> None:
         """Notes what is wrong with a part of the box, or with None that it is well."""
         if self.health.update(part, fault, self.now()):
-            log.log(
-                logging.WARNING if fault else logging.INFO, "%s: %s", part, fault or "well again"
-            )
+            level = logging.WARNING if fault else logging.INFO
+            log.log(level, "%s: %s", part, fault or "well again")
             self.commit()
 
     async def keep_journal(self) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from crashbox.config.calibration import Calibration
-from crashbox.config.loader import SettingsSource, load_calibration, load_settings, nobody_to_tell
+from crashbox.config.loader import SettingsSource, load_calibration, nobody_to_tell
 from crashbox.config.settings import Settings
 from crashbox.errors import InputError
 from crashbox.storage import files
@@ -74,8 +74,7 @@ def _last_good(source: SettingsSource) -> Settings | None:
         return None
     for state_dir in _likely_state_dirs(source.path, source.overrides):
         with contextlib.suppress(InputError):
-            copy = _copy_path(state_dir, source.path)
-            settings = load_settings(copy, source.overrides, relative_to=source.path.parent)
+            settings = source.load(stand_in=_copy_path(state_dir, source.path))
             return settings if settings.contacts or settings.station.name else None
     return None
 
