@@ -30,6 +30,23 @@ async def test_slow_texts_still_go_before_calls(tmp_path):
         assert network.calls[0].at >= network.texts[1].at
 
 
+async def test_texts_go_first_when_the_network_comes_back(tmp_path):
+    async with running_box(tmp_path, BOTH, CALL_BOTH) as box:
+        box.modem.set_registration(2)
+        await box.crash(then=200)
+        box.modem.set_registration(1)
+        await sleep(20)
+        network = box.modem.network
+        assert network.calls[0].at >= network.texts[1].at
+
+
+async def test_texts_that_never_get_an_answer_do_not_shut_out_the_calls(tmp_path):
+    async with running_box(tmp_path, BOTH, CALL_BOTH) as box:
+        box.modem.faults.lost_results = 100
+        await box.crash(then=300)
+        assert dialled(box)[0] == ANN
+
+
 @pytest.mark.parametrize("trouble", ["no answer", "busy", "dropped"])
 async def test_calling_ends_after_three_rounds(tmp_path, trouble):
     async with running_box(tmp_path, CALL_BOTH) as box:

@@ -12,12 +12,13 @@ from crashbox.devices.modem.driver import Modem
 from crashbox.devices.modem.voice import CallState
 from crashbox.emergency.lookup import emergency_number
 from crashbox.incident import calls
-from crashbox.incident.records import Call, Incident
+from crashbox.incident.records import Call, Incident, Topic
 from crashbox.waiting import in_thread
 
 log = logging.getLogger(__name__)
 
 POLL_S = 0.5
+TEXTS_FIRST_S = 30.0
 EMERGENCY_RING_S = 120.0  # a centre may queue its callers
 ANY_NETWORK_NUMBER = "112"  # the one number that a modem can dial with no SIM or home network
 
@@ -36,6 +37,7 @@ class Phone:
         self._modem = modem
         self._outgoing: _Outgoing | None = None
         self._polled_at = self._rest_until = -math.inf
+        self._texts_first_until = math.inf
         self._lookup: tuple[str, asyncio.Task[str]] | None = None
         self.busy = False
 
@@ -48,7 +50,7 @@ class Phone:
         self._polled_at = self._core.now().mono
         if self.busy or self._modem.has_call_news:
             await self._attend()
-        elif wanted := self._next():
+        elif (wanted := self._next()) and not self._give_way():
             await self._dial(*wanted)
         self._core.commit()
 
@@ -60,6 +62,18 @@ class Phone:
             return wanted
         number = self._emergency_number(wanted[0]) if registered else ANY_NETWORK_NUMBER
         return (wanted[0], number) if number else None
+
+    def _give_way(self) -> bool:
+        """Alerts that an outage held up go first, though they cannot keep a call waiting long."""
+        now = self._core.now()
+        text = self._core.machine.outbox.next(now)
+        if self._modem.status.registered and text and text.topic is Topic.ALERT:
+            self._texts_first_until = min(self._texts_first_until, now.mono + TEXTS_FIRST_S)
+            if now.mono < self._texts_first_until:
+                self._rest_until = now.mono + POLL_S
+                return True
+        self._texts_first_until = math.inf
+        return False
 
     def _emergency_number(self, incident: Incident) -> str | None:
         if chosen := self._core.settings.calls.emergency_number:
