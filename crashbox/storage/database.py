@@ -9,6 +9,7 @@ from typing import NamedTuple
 from crashbox.storage import files
 
 FORMAT_VERSION = 1
+IMPLAUSIBLE_VERSION = FORMAT_VERSION + 20  # damage, and no newer crashbox
 KEPT_CLOSED = {"incident": 5000, "message": 5000}
 
 _SCHEMA = f"""
@@ -66,6 +67,7 @@ class Database:
     def write(self, rows: Iterable[Row]) -> None:
         if is_new := not self.path.exists():
             self.path.touch(files.FILE_MODE)
+        self._check_header()
         with self._connect() as connection:
             connection.execute("PRAGMA journal_mode = TRUNCATE")
             connection.execute("PRAGMA synchronous = FULL")
@@ -103,6 +105,12 @@ class Database:
             except UnicodeDecodeError:  # SQLite's complaint quoted the damaged bytes
                 raise _Garbled("its schema is garbled") from None
 
+    def _check_header(self) -> None:
+        """SQLite takes a damaged "write version" for a file that must stay read-only."""
+        with self.path.open("rb") as file:
+            if file.read(19)[18:] > b"\x02":
+                raise _Garbled("its header is garbled")
+
 
 def is_sound(row: Row) -> bool:
     """Damage inside a page can change the type of a value without SQLite noticing."""
@@ -117,6 +125,8 @@ def is_damage(error: Exception) -> bool:
 
 def _version(connection: sqlite3.Connection) -> int:
     (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if not 0 <= version < IMPLAUSIBLE_VERSION:
+        raise _Garbled("its version is garbled")
     if version > FORMAT_VERSION:
         connection.execute("SELECT 1 FROM sqlite_master")  # raises if it is only damage
         raise sqlite3.NotSupportedError(f"journal format {version} is from a newer crashbox")

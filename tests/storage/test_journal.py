@@ -8,6 +8,7 @@ import pytest
 from crashbox.clock import Moment
 from crashbox.incident.records import Incident, Message, Topic
 from crashbox.position import Fix, Sighting
+from crashbox.storage.database import KEPT_CLOSED
 from crashbox.storage.journal import Journal, note_row, record_row
 from tests.faulty_disk import FaultyDisk
 
@@ -51,6 +52,30 @@ def test_any_damage_to_the_database_loses_nothing_unfinished(tmp_path, seed):
     assert journal.fault is None
     (tmp_path / "journal.spare.json").unlink()
     assert holds_everything(tmp_path)
+
+
+@pytest.mark.parametrize("place", range(100))
+def test_a_damaged_byte_in_the_header_leaves_no_lasting_fault(tmp_path, place):
+    Journal(tmp_path).save(ROWS)
+    data = bytearray((tmp_path / "journal.db").read_bytes())
+    data[place] ^= 0x44
+    (tmp_path / "journal.db").write_bytes(data)
+    journal = Journal(tmp_path)
+    journal.load()
+    journal.save()
+    assert journal.fault is None
+    (tmp_path / "journal.spare.json").unlink()
+    assert holds_everything(tmp_path)
+
+
+def test_the_history_is_bounded_and_nothing_unfinished_gives_way(tmp_path):
+    journal, kept = Journal(tmp_path), KEPT_CLOSED["incident"]
+    journal.save(ROWS)
+    journal.save(record_row(Incident(str(n), "crash", NOW, open=False)) for n in range(kept + 7))
+    assert [incident.id for incident in journal.history().incidents] == [
+        "i",
+        *map(str, range(7, kept + 7)),
+    ]
 
 
 @pytest.mark.parametrize("fault", ["full", "read-only"])
