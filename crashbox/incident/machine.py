@@ -58,11 +58,6 @@ class Machine:
         """The incidents that people are still dealing with, oldest first."""
         return [incident for incident in self.incidents.values() if incident.followed]
 
-    @property
-    def guests(self) -> list[str]:
-        """Other boxes' contacts, whom this one has just texted for them."""
-        return [message.to for message in self.outbox.relayed() if message.sent_at]
-
     def countdown_left(self, incident: Incident, now: Moment) -> float:
         """For so long the buzzer offers the chance to cancel. A restart starts it again."""
         if incident.acknowledged_by or not (incident.calling or incident.state != State.MONITORING):
@@ -153,24 +148,6 @@ class Machine:
             self.changed(incident)
         return bool(standing)
 
-    def acknowledge(self, number: str, written: Moment) -> bool:
-        """Help is coming. It counts only for incidents that the sender can have known of."""
-        counted = self._acknowledge_relayed(number, written)
-        if number in self.guests and number not in self.settings.numbers:
-            return counted
-        for incident in self.followed:
-            told = [m for m in self.outbox.about(incident, SMS) if m.may_have_arrived]
-            own = [message for message in told if message.to == number]
-            if (own if number in self.settings.numbers else told) and (
-                written.since(incident.at) or 0
-            ) >= 0:
-                incident.acknowledged_by, incident.calling, counted = number, False, True
-                self.changed(incident)
-                for message in own:
-                    if message.progress is not Progress.QUEUED:
-                        self.outbox.advance(message, Progress.ACKNOWLEDGED)
-        return counted
-
     def next_text(self, now: Moment) -> Message | None:
         """The SMS to send now, with its text brought up to date."""
         message = self.outbox.next(now)
@@ -223,13 +200,6 @@ class Machine:
         self.incidents.pop(incident.id, None)
         self._began.pop(incident.id, None)
         self.changed(incident)
-
-    def _acknowledge_relayed(self, number: str, written: Moment) -> bool:
-        sent = (m for m in self.outbox.relayed() if m.to == number and m.sent_at)
-        known = [message for message in sent if (written.since(message.queued_at) or 0) >= 0]
-        for message in known:
-            self.outbox.advance(message, Progress.ACKNOWLEDGED)
-        return bool(known)
 
     def _is_long_past(self, moment: Moment, incident: Incident, now: Moment) -> bool:
         elapsed = now.since(moment)

@@ -9,6 +9,7 @@ from crashbox.daemon.core import Core
 from crashbox.devices.modem.channel import Refused
 from crashbox.devices.modem.driver import Modem
 from crashbox.formats.pdu import Deliver, PduError, StatusReport, decode
+from crashbox.incident.acknowledgement import acknowledge, guests
 from crashbox.incident.commands import Command, Gatekeeper, Ignored
 from crashbox.incident.records import Topic
 from crashbox.incident.reports import Report
@@ -84,7 +85,7 @@ class Inbox:
             text.sent_utc,
             self._core.settings,
             now,
-            self._core.machine.guests,
+            guests(self._core.machine.outbox),
         )
 
     async def _obey(self, command: Command, sent_utc: float) -> None:
@@ -93,7 +94,7 @@ class Inbox:
         now, counted = core.now(), False
         if command.verb == "ACK":
             age = max(0.0, now.utc - sent_utc - CLOCK_SKEW_S) if now.sure else 0.0
-            counted = core.machine.acknowledge(command.sender, now.shifted(-age))
+            counted = acknowledge(core.machine, command.sender, now.shifted(-age))
         if command.may_reply or command.verb == "ACK":
             core.signals.command.emit(command.verb, command.sender)
         if not command.may_reply:

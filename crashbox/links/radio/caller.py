@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 
 from crashbox.formats.radio import Receipt, Stage, Thanks
+from crashbox.incident.acknowledgement import acknowledge
 from crashbox.incident.records import Message, Progress, Topic
 from crashbox.links.box import Box
 from crashbox.links.radio.airtime import Retry
@@ -74,7 +75,7 @@ class Caller:
             log.info("radio: another box sent the %s to %s", message.topic, message.to)
             machine.on_sent(message, now)
         if stage is Stage.ACKNOWLEDGED and message.topic is not Topic.ALL_CLEAR:
-            machine.acknowledge(message.to, message.queued_at)
+            acknowledge(machine, message.to, message.queued_at)
         elif stage is Stage.DELIVERED and message.progress is Progress.SENT:
             message.delivered_at = now
             machine.outbox.advance(message, Progress.DELIVERED)
