@@ -24,6 +24,15 @@ def holds_everything(folder):
     return found == ([INCIDENT], [MESSAGE], {"pin": "ab"})
 
 
+def assert_repaired(folder):
+    journal = Journal(folder)
+    journal.load()
+    journal.save()
+    assert journal.fault is None
+    (folder / "journal.spare.json").unlink()
+    assert holds_everything(folder)
+
+
 def test_records_come_back_and_only_the_service_can_read_them(tmp_path):
     Journal(tmp_path / "state").save(ROWS)
     assert holds_everything(tmp_path / "state")
@@ -46,12 +55,7 @@ def test_any_damage_to_the_database_loses_nothing_unfinished(tmp_path, seed):
     start = dice.choice([0, 60, 100, dice.randrange(len(data)), data.find(b'"kind"')])
     data[start : start + 64] = dice.randbytes(64)
     path.write_bytes(data[: dice.choice([len(data), len(data), 0, 5000])])
-    journal = Journal(tmp_path)
-    journal.load()
-    journal.save()
-    assert journal.fault is None
-    (tmp_path / "journal.spare.json").unlink()
-    assert holds_everything(tmp_path)
+    assert_repaired(tmp_path)
 
 
 @pytest.mark.parametrize("place", range(100))
@@ -60,12 +64,7 @@ def test_a_damaged_byte_in_the_header_leaves_no_lasting_fault(tmp_path, place):
     data = bytearray((tmp_path / "journal.db").read_bytes())
     data[place] ^= 0x44
     (tmp_path / "journal.db").write_bytes(data)
-    journal = Journal(tmp_path)
-    journal.load()
-    journal.save()
-    assert journal.fault is None
-    (tmp_path / "journal.spare.json").unlink()
-    assert holds_everything(tmp_path)
+    assert_repaired(tmp_path)
 
 
 def test_the_history_is_bounded_and_nothing_unfinished_gives_way(tmp_path):
