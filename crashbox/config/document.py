@@ -4,7 +4,6 @@ Every scalar stays a string. YAML's own typing would turn +998901234567 and a PI
 integers, and would let the second of two equal keys win in silence.
 """
 
-import codecs
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from crashbox.encoding import unicode_encoding
 from crashbox.errors import InputError
 
 MAX_BYTES = 256 * 1024
@@ -21,12 +21,6 @@ MAX_VALUES = 5000
 Location = tuple[str | int, ...]
 
 _UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass
@@ -75,7 +69,8 @@ def read(path: Path) -> Document:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 1024} KiB")
-    return parse(_decode(data), str(path))
+    # A legacy code page does no harm in a comment; in a value it is reported with its line.
+    return parse(data.decode(unicode_encoding(data), errors="replace"), str(path))
 
 
 def parse(text: str, name: str) -> Document:
@@ -94,14 +89,6 @@ def parse(text: str, name: str) -> Document:
         raise InputError(f"{name}:1: expected lines like `key: value`")
     document.values = values or {}
     return document
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # A legacy code page does no harm in a comment; in a value it is reported with its line.
-    return data.decode(encoding, errors="replace")
 
 
 def _tidy(text: str) -> str:

@@ -1,6 +1,5 @@
 """A small table as people type it or a spreadsheet saves it."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from crashbox.encoding import unicode_encoding
 from crashbox.errors import InputError
 
 MAX_BYTES = 20_000_000
@@ -49,21 +49,10 @@ def _read_text(path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook or an archive; save the sheet as CSV")
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(unicode_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     return text.replace("\ufeff", "").rstrip("\x1a\0")
-
-
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = data[0::2].count(0), data[1::2].count(0)
-    if even + odd > len(data) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
 
 
 def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
+from crashbox.encoding import UTF8, unicode_encoding
 from crashbox.lab.traces.notes import Notes
 
 STANDARD_INPUT = "-"
@@ -20,13 +21,6 @@ GZIP_FORMAT = 16 + zlib.MAX_WBITS
 SNIFF_SIZE = 4096
 MAX_CONTROL_SHARE = 0.03
 CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 @dataclass(frozen=True)
@@ -108,7 +102,7 @@ def _decoded(pieces: Iterator[bytes], notes: Notes) -> Iterator[str]:
         start = text[:SNIFF_SIZE].rstrip("\0")
         if len(CONTROL.findall(start)) > MAX_CONTROL_SHARE * len(start):
             raise notes.refusal("is not a text file; export or unpack it as CSV")
-        if not encoding.startswith("utf-8"):
+        if encoding != UTF8:
             notes.assume(f"text is in {encoding}")
         for piece in filter(None, pieces):
             yield text
@@ -119,14 +113,10 @@ def _decoded(pieces: Iterator[bytes], notes: Notes) -> Iterator[str]:
 
 
 def _encoding(start: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"  # digits are the same in every code page; only a name can suffer
-    return "utf-8"
+    encoding = unicode_encoding(start)
+    if encoding == UTF8 and not start.startswith(codecs.BOM_UTF8):
+        try:
+            codecs.getincrementaldecoder(UTF8)().decode(start)
+        except UnicodeDecodeError:
+            return "cp1252"  # digits are the same in every code page; only a name can suffer
+    return encoding
