@@ -70,7 +70,7 @@ class Daemon:
         finally:
             for task in tasks:
                 task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await asyncio.wait(tasks, timeout=3.0)  # a link's library may swallow the cancellation
             self._pins.close()
 
     def _jobs(self) -> dict[str, Job]:

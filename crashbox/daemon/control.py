@@ -88,7 +88,8 @@ async def _attend(
     reader: asyncio.StreamReader, writer: asyncio.StreamWriter, handlers: Mapping[str, Handler]
 ) -> None:
     with contextlib.closing(writer), contextlib.suppress(OSError, ValueError):
-        asked = json.loads(await asyncio.wait_for(reader.readline(), REQUEST_S))
+        async with asyncio.timeout(REQUEST_S):
+            asked = json.loads(await reader.readline())
         handler = handlers.get(str(asked.get("command"))) if isinstance(asked, dict) else None
         if not _is_trusted(writer.get_extra_info("socket")):
             writer.write(_line({"refused": "you are not in its group; use sudo"}))

@@ -75,7 +75,8 @@ class Phone:
         heard = asyncio.Queue()
         device.on("advertisement", heard.put_nowait)
         await device.start_scanning(active=False)
-        self.advertisement = await asyncio.wait_for(heard.get(), 5)
+        async with asyncio.timeout(5):
+            self.advertisement = await heard.get()
         await device.stop_scanning()
         self.connection = await device.connect(self.advertisement.address, timeout=5)
         self.peer = Peer(self.connection)

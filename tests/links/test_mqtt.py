@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import pytest
 
+from crashbox.config.links import MqttSettings
 from crashbox.daemon import take
 from crashbox.formats.msd.decoder import decode
 from crashbox.links.mqtt import connection, hazards, uplink, uploads
@@ -248,3 +249,13 @@ async def test_only_a_real_incident_past_its_cancel_window_is_a_hazard(tmp_path)
         assert hazards.Hazard.model_validate_json(hazards.own(core)).kind == "sos"
         incident.test = True
         assert not hazards.own(core)
+
+
+async def test_a_stop_at_the_moment_of_the_brokers_answer_is_obeyed():
+    link = connection.Connection(MqttSettings(), "van1")
+    publishing = asyncio.create_task(link.publish("state", b"{}"))
+    await asyncio.sleep(0)
+    link.close()
+    publishing.cancel()
+    await asyncio.wait([publishing])
+    assert publishing.cancelled()

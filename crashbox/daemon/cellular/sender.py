@@ -38,7 +38,8 @@ class Sender:
     async def finish(self, within: float) -> None:
         """Lets a text that is on its way get its answer, so that it need not be sent twice."""
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._sending.acquire(), within)
+            async with asyncio.timeout(within):
+                await self._sending.acquire()
 
     async def _send(self, message: Message) -> None:
         core = self._core

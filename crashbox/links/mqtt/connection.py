@@ -115,7 +115,8 @@ class Connection:
 
     async def _accepted(self, answer: asyncio.Future[ReasonCode | None], what: str) -> None:
         try:
-            code = await asyncio.wait_for(answer, ANSWER_S)
+            async with asyncio.timeout(ANSWER_S):
+                code = await answer
         except TimeoutError:
             self.close()
             raise LinkError("the broker does not answer") from None
