@@ -72,3 +72,47 @@ async def test_a_wrong_pin_is_tried_once_however_often_the_box_restarts(tmp_path
         await sleep(5)
         assert len(box.commands("AT+CPIN=")) == 1
         assert "will not be tried again" in box.faults["modem"]
+
+
+@pytest.mark.parametrize(("millivolts", "within_s"), [(4000, 35), (0, 110)], ids=["booting", "off"])
+async def test_a_usb_modem_is_given_time_to_boot(tmp_path, millivolts, within_s):
+    async with running_box(tmp_path, model="SIM7600", usb=True) as box:
+        box.modem.set_supply(millivolts)
+        box.modem.restart()
+        box.modem.set_supply(4000)
+        await box.crash(then=within_s)
+        assert len(box.texts(about="CRASH")) == 1
+
+
+async def test_a_restart_in_mid_send_is_noticed_without_rdy(tmp_path):
+    async with running_box(tmp_path) as box:
+        box.modem.faults.restarts_before_accept = 1
+        await box.crash(then=25)
+        assert len(box.texts(about="CRASH")) == 1
+
+
+@pytest.mark.parametrize("code", [10, 13, 14])
+async def test_a_passing_sim_error_is_not_taken_for_a_wrong_pin(tmp_path, code):
+    def prepare(box):
+        box.modem.faults.pin_errors.append(code)
+
+    async with running_box(tmp_path, "modem.pin=0420", pin="0420", prepare=prepare) as box:
+        await box.crash(then=30)
+        assert len(box.texts(about="CRASH")) == 1
+
+
+async def test_a_loose_sim_is_not_taken_for_a_barred_number(tmp_path):
+    async with running_box(tmp_path) as box:
+        box.modem.faults.cme_errors += [10] * 8
+        await box.crash(then=240)
+        assert len(box.texts(about="CRASH")) == 1
+
+
+async def test_a_sag_between_two_readings_of_the_supply_is_shown_for_a_while(tmp_path):
+    async with running_box(tmp_path) as box:
+        box.modem.set_supply(3450)
+        box.modem.set_supply(4000)
+        await sleep(300)
+        assert "under-voltage" in box.faults["modem supply"]
+        await sleep(330)
+        assert not box.faults

@@ -35,6 +35,7 @@ def with_profile(profile):
         pytest.param(with_faults(refused={f"AT+{name}" for name in OPTIONAL}), id="few commands"),
         pytest.param(with_faults(slow={"AT": 0.7}), id="always slow"),
         pytest.param(with_faults(slow={"AT+CPIN": 5.05}), id="slowest CPIN"),
+        pytest.param(with_faults(slow={"AT+CFUN?": 9}), id="slowest CFUN"),
         pytest.param(with_faults(slow={"AT+CIMI": 20}), id="slowest CIMI"),
         pytest.param(with_faults(slow={"AT+COPS=": 120}), id="slowest COPS"),
         pytest.param(with_faults(slow_result_s=57.05), id="slowest CMGS"),
@@ -46,6 +47,11 @@ async def test_the_alert_goes_out_once(tmp_path, prepare):
         await box.crash(then=75)
         assert len(box.texts(about="CRASH")) == 1
         assert "modem" not in box.faults
+
+
+async def test_a_quectel_is_asked_to_send_its_notices_to_every_port(tmp_path):
+    async with running_box(tmp_path, model="EC25") as box:
+        assert box.commands('AT+QURCCFG="urcport","all"')
 
 
 async def test_a_late_ok_does_not_cost_the_next_text_its_command(tmp_path):

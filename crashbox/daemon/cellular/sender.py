@@ -7,8 +7,8 @@ import math
 import zlib
 
 from crashbox.daemon.core import Core
-from crashbox.devices.modem.channel import ModemError, Refused, Silent
-from crashbox.devices.modem.driver import BAD_NUMBER_CODES, Modem
+from crashbox.devices.modem.channel import ModemError, Silent
+from crashbox.devices.modem.driver import Modem, blames_the_number
 from crashbox.formats.pdu import encode_submit
 from crashbox.incident.records import Message, Progress
 
@@ -69,7 +69,7 @@ class Sender:
             core.commit()
 
     def _failed(self, message: Message, error: ModemError) -> None:
-        bad_number = isinstance(error, Refused) and error.code in BAD_NUMBER_CODES
+        bad_number = blames_the_number(error)
         if str(error) != message.error:
             log.warning("%s to %s failed: %s; will retry", message.topic, message.to, error)
         outbox = self._core.machine.outbox

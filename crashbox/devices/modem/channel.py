@@ -23,6 +23,7 @@ _WORD_NOTICE = re.compile(
     r"|.*(-VOLTAGE|POWER DOWN)|" + "|".join(_CALL_FAILED)
 )
 _WENT_DOWN = re.compile(r"RDY$|.*POWER DOWN")
+_SIM_STARTED = re.compile(r"\+CPIN: (READY|SIM PIN)")  # an autobauding SIM800 prints no RDY
 _WITH_PDU = ("+CDS:", "+CMT:")
 _TEXT_MODE_HEADER = re.compile(r'\+CMT:.*"\d\d/\d\d/\d\d,')
 
@@ -38,6 +39,7 @@ class Refused(ModemError):
         super().__init__(line)
         found = _ERROR.fullmatch(line)
         self.code = int(found["code"]) if found and (found["code"] or "").isdigit() else None
+        self.family = found["family"] if found else None  # CME and CMS codes overlap
 
 
 class Silent(ModemError):
@@ -158,7 +160,8 @@ class AtChannel:
         elif self._replies is not None and self._is_reply(line):
             self._replies.put_nowait(line)
         else:
-            if _WENT_DOWN.match(line):
+            is_sending = self._command.startswith("AT+CMGS")
+            if _WENT_DOWN.match(line) or (is_sending and _SIM_STARTED.match(line)):
                 self._interrupt(f"the modem said {line}")
             self._on_notice(line, "")
 

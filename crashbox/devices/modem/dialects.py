@@ -24,7 +24,7 @@ DIALECTS = (
     ),
     Dialect(
         models=("EC2", "EG2"),
-        setup=("AT+CEREG=2",),
+        setup=("AT+CEREG=2", 'AT+QURCCFG="urcport","all"'),  # or its UART may get no RING
         registration=_LTE_REGISTRATION,
         hang_up="AT+CHUP",
     ),

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import re
 from collections import deque
 
@@ -18,8 +19,8 @@ LIST_S = 22.0
 RADIO_ON_S = 12.0
 NICETY_S = 22.0
 GREETINGS = 6  # an autobauding modem may need several
-BAD_NUMBER_CODES = frozenset({1, 8, 10, 21, 28, 50})
 
+_BAD_NUMBER_CODES = frozenset({1, 8, 10, 21, 28, 50})
 _RESTARTED = re.compile(
     r"RDY|\+CFUN:|\+CPIN:|(Call|SMS) Ready|(\+QIND: )?(SMS|PB) DONE|.*POWER DOWN"
 )
@@ -60,6 +61,11 @@ class Modem:
         return self._configured and self._channel is not None and not self._channel.lost
 
     @property
+    def has_port(self) -> bool:
+        """A USB modem has none while it boots."""
+        return os.access(self._settings.port, os.F_OK)
+
+    @property
     def at(self) -> AtChannel:
         if self._channel is None:
             raise Silent("the port is closed")
@@ -73,7 +79,7 @@ class Modem:
         await self.prefer("ATE0")
         await self.prefer("AT+CMEE=1")
         # The first question, which also leaves behind any late answers to the greetings.
-        if re.search(r"\+CFUN: *[04]", " ".join(await self.prefer("AT+CFUN?"))):
+        if re.search(r"\+CFUN: *[04]", " ".join(await self.prefer("AT+CFUN?", RADIO_ON_S))):
             await self.at.ask("AT+CFUN=1", RADIO_ON_S)  # flight mode is kept in flash
         if not self.status.model:
             self.status.model = _last_match(r"\S.*", await self.prefer("AT+CGMM"))
@@ -170,6 +176,10 @@ class Modem:
         elif not self.status.take(line):
             self.status.stray_lines += 1
         self._news.set()
+
+
+def blames_the_number(error: ModemError) -> bool:
+    return isinstance(error, Refused) and error.family == "CMS" and error.code in _BAD_NUMBER_CODES
 
 
 def _last_match(pattern: str, lines: list[str]) -> str:

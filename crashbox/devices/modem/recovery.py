@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 RESET_PULSE_S = 0.2
 POWER_PULSE_S = 2.0  # toggles: long enough to switch it off, and to switch it on
 BOOT_S = 3.0
+USB_BOOT_S = 30
 PAUSE_S = 2.0
 
 
@@ -36,6 +37,8 @@ class Recovery:
         await steps[(self._failures - 1) % len(steps)]()
 
     async def restart(self) -> None:
+        if not self._modem.has_port:
+            return
         self._tell("by command")
         with contextlib.suppress(ModemError):
             await self._modem.at.ask(self._modem.dialect.restart, within=2.0)
@@ -53,10 +56,19 @@ class Recovery:
 
     async def _wait(self) -> None:
         await asyncio.sleep(PAUSE_S)
+        await self._wait_for_port()
 
     async def _boot(self) -> None:
         self._modem.distrust()
         await asyncio.sleep(BOOT_S)
+        await self._wait_for_port()
+
+    async def _wait_for_port(self) -> None:
+        """Or the next step would restart a USB modem in mid-boot, again and again."""
+        for _ in range(USB_BOOT_S):
+            if self._modem.has_port:
+                return
+            await asyncio.sleep(1.0)
 
     def _tell(self, how: str) -> None:
         if self._failures < 10:  # an absent modem must not fill the log

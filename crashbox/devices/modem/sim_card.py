@@ -7,7 +7,7 @@ from collections.abc import Callable
 from crashbox.devices.modem.channel import AtChannel, ModemError, Refused, Silent
 
 FULL_TRIES = 3
-NOT_INSERTED, BUSY = 10, 14
+NOT_INSERTED, FAILURE, BUSY = 10, 13, 14
 
 
 class SimError(ModemError):
@@ -65,7 +65,8 @@ class SimCard:
             self._unanswered_tries += 1
             raise
         except Refused as refusal:
-            if refusal.code == BUSY:
+            if refusal.code in (NOT_INSERTED, FAILURE, BUSY):
+                self._unanswered_tries += refusal.code != BUSY  # the card may have counted it
                 raise SimError("SIM not ready") from None
             self._rejected_now = True
             self._remember(self._mark)

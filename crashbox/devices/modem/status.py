@@ -18,7 +18,9 @@ _SIGNAL = re.compile(r"\+CSQ: *(\d+)")
 _SUPPLY = re.compile(r"\+CBC: *(?:\d+,\d+,)?(\d+(?:\.\d+)?)")
 _REGISTERED = {1: "home", 5: "roaming", 6: "SMS only", 7: "roaming, SMS only"}
 _UNREGISTERED = {0: "not searching", 2: "searching", 3: "denied"}
+_SUPPLY_WARNING = re.compile(r"(UNDER|OVER)-VOLTAGE")
 _BEST_RSSI = 31
+_WARNING_READINGS = 20  # ten minutes: a sag while sending is over before the next reading
 
 
 @dataclass
@@ -28,6 +30,8 @@ class ModemStatus:
     registered: bool = False
     signal_dbm: int | None = None
     supply_v: float | None = None
+    supply_warning: str | None = None
+    readings_since_warning: int = 0
     stray_lines: int = 0
     mcc: str = ""
     mnc: str = ""
@@ -42,11 +46,9 @@ class ModemStatus:
     @property
     def supply_fault(self) -> str | None:
         low, high = GOOD_SUPPLY_V
-        return (
-            None
-            if self.supply_v is None or low < self.supply_v < high
-            else f"{self.supply_v:.2f} V"
-        )
+        if self.supply_v is not None and not low < self.supply_v < high:
+            return f"{self.supply_v:.2f} V"
+        return self.supply_warning if self.readings_since_warning < _WARNING_READINGS else None
 
     def take(self, line: str) -> bool:
         """Learns from a reply or an unsolicited line, and says whether it knew the line."""
@@ -58,6 +60,10 @@ class ModemStatus:
             self.signal_dbm = 2 * int(found[1]) - 114 if int(found[1]) <= _BEST_RSSI else None
         elif found := _SUPPLY.match(line):
             self.supply_v = float(found[1]) if "." in found[1] else int(found[1]) / 1000
+            self.readings_since_warning += 1
+        elif found := _SUPPLY_WARNING.match(line):
+            self.supply_warning = f"it warned of {found[0].lower()}"
+            self.readings_since_warning = 0
         return found is not None
 
     def _register(self, found: re.Match[str]) -> None:

@@ -40,6 +40,7 @@ class Board:
     faults: Faults = field(default_factory=Faults)
     commands: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=COMMANDS_KEPT))
     saved_profile: Profile = field(default_factory=dict)
+    usb: bool = False
     flight_mode: bool = False
     millivolts: int = 4000
     gnss_fix: Fix | None = None

@@ -18,17 +18,23 @@ class ModemEmulator:
     """A modem on the serial port at `path`. Make it inside a running event loop.
 
     A `booted` one is ready at once, short of its `pin`; any other has just been given power.
+    One on `usb` has no port while it is off or booting.
     """
 
     def __init__(
-        self, path: Path, model: str = "SIM800", booted: bool = True, pin: str | None = None
+        self,
+        path: Path,
+        model: str = "SIM800",
+        booted: bool = True,
+        pin: str | None = None,
+        usb: bool = False,
     ) -> None:
         if model not in MODELS:
             raise InputError(
                 f"no emulator for the modem {model!r}: choose from {', '.join(MODELS)}"
             )
         self._loop = asyncio.get_running_loop()
-        self._board = board = Board(MODELS[model], Card(pin))
+        self._board = board = Board(MODELS[model], Card(pin), usb=usb)
         self._incoming_references = itertools.cycle(range(256))
         self.card = board.card
         self.commands = board.commands  # (loop time, line) of each command line it took in

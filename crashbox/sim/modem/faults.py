@@ -10,6 +10,7 @@ class Faults:
 
     errors_before_prompt: list[int] = field(default_factory=list)  # CMS codes
     errors_after_prompt: list[int] = field(default_factory=list)
+    cme_errors: list[int] = field(default_factory=list)  # also before the prompt
     lost_prompts: int = 0  # the modem waits for the body all the same
     lost_results: int = 0  # the network has the text, the host hears nothing
     restarts_before_accept: int = 0
@@ -29,6 +30,7 @@ class Faults:
     # Deaf until the named cure or a stronger one: ESC, `AT+CFUN`, the RESET or PWRKEY pin.
     hung: Literal["esc", "cfun", "reset"] | None = None
 
+    pin_errors: list[int] = field(default_factory=list)  # CME codes, one for each PIN entered
     no_sim: bool = False
     no_smsc: bool = False
     weak_signal: bool = False  # a low CSQ, and slow sends

@@ -17,6 +17,7 @@ from crashbox.sim.modem.voice import Voice
 from crashbox.sim.wire import Wire
 
 BOOT_S = 3.0
+USB_BOOT_S = 15.0
 BOOT_NOISE = b"\x00IIII\xff\xff\xff\xff"
 
 
@@ -25,6 +26,7 @@ class Firmware:
         self, board: Board, wire: Wire, restart: Callable[[], None], power_off: Callable[[], None]
     ) -> None:
         self._board = board
+        self._wire = wire
         self._restart = restart
         self._power_off = power_off
         self.console = console = Console(board, wire, restart)
@@ -35,8 +37,10 @@ class Firmware:
         self._gprs = Gprs(board, console, self.radio)
 
     def boot(self) -> None:
+        if self._board.usb:
+            self._wire.unplug()
         self.console.write(BOOT_NOISE)
-        self.console.after(BOOT_S, self._come_up)
+        self.console.after(USB_BOOT_S if self._board.usb else BOOT_S, self._come_up)
 
     def skip_boot(self) -> None:
         self.console.serve(self._handlers())
@@ -45,6 +49,8 @@ class Firmware:
             self.radio.finish_search()
 
     def _come_up(self) -> None:
+        if self._board.usb:
+            self._wire.plug()
         self.console.serve(self._handlers())
         if self._board.model.lte:
             self.console.say("RDY")

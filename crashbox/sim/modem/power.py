@@ -53,6 +53,8 @@ class Power:
         if self.firmware:
             self.firmware.console.halt()
         self.firmware = None
+        if self._board.usb:
+            self._wire.unplug()
         self._board.faults.hung = None
 
     def set_supply(self, millivolts: int) -> None:

@@ -4,7 +4,7 @@ import re
 
 from crashbox.formats import pdu
 from crashbox.sim.modem import downlink
-from crashbox.sim.modem.at import Cms, CmsError, Command, Failure, Handlers, Reply
+from crashbox.sim.modem.at import CmeError, Cms, CmsError, Command, Failure, Handlers, Reply
 from crashbox.sim.modem.board import Board
 from crashbox.sim.modem.console import ESC, Console
 from crashbox.sim.modem.radio import Radio
@@ -36,6 +36,8 @@ class Sending:
         length = command.number(0, TPDU_LENGTHS)
         if self._faults.errors_before_prompt:
             raise CmsError(self._faults.errors_before_prompt.pop(0))
+        if self._faults.cme_errors:
+            raise CmeError(self._faults.cme_errors.pop(0))
         if not self._strikes("lost_prompts"):
             self._console.write(self._board.model.prompt)
         body = await self._console.read_until(CTRL_Z + ESC)

@@ -77,6 +77,8 @@ class SimCard:
 
     def _unlock(self, command: Command) -> None:
         card = self._card
+        if self._board.faults.pin_errors:
+            raise CmeError(self._board.faults.pin_errors.pop(0))
         if self.obstacle is Cme.SIM_PIN_REQUIRED:
             if command.text(0) != card.pin:
                 card.pin_tries -= 1
