@@ -19,7 +19,7 @@ def snapshot(core: Core, watch: Watch, modem: ModemStatus) -> Json:
         "running": True,
         "version": __version__,
         "state": machine.state,
-        "armed": watch.flowing,
+        "armed": watch.flowing and "sensor" not in core.health.faults,
         "uptime_s": round(now.mono - core.started.mono, 1),
         "time": phrases.date(now),
         "faults": {part: fault.text for part, fault in core.health.faults.items()},

@@ -7,6 +7,7 @@ from functools import partial
 from crashbox.config.calibration import Calibration
 from crashbox.daemon import systemd
 from crashbox.daemon.core import Core
+from crashbox.daemon.gravity_check import GravityCheck
 from crashbox.daemon.host import Host
 from crashbox.daemon.recorder import Recorder
 from crashbox.daemon.sampler import sample
@@ -30,6 +31,7 @@ class Watch:
         )
         self.detector = Detector(settings.detection, calibration, settings.sensor.rate_hz)
         self.recorder = Recorder(core, calibration)
+        self._gravity = GravityCheck()
         self.armed = asyncio.Event()
         self.samples = 0
         self._last_block = host.clock.monotonic()
@@ -52,6 +54,7 @@ class Watch:
         if block is not None:
             self._core.feed.publish(block)
             self._judge(self.detector.feed(block))
+            self._gravity.take(block)
             self.samples += len(block)
             self._alive(now)
         elif now - self._last_block > OUTAGE_S:
@@ -75,9 +78,8 @@ class Watch:
 
     def _alive(self, now: float) -> None:
         self._last_block = now
-        if not self.flowing:
-            self.flowing = True
-            self._core.report("sensor", None)
+        self.flowing = True
+        self._core.report("sensor", self._gravity.fault)
         if not self.armed.is_set():
             self.armed.set()
             systemd.notify("READY=1")

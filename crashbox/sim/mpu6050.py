@@ -1,6 +1,7 @@
 """An MPU6050 as its I2C bus sees it. Samples are made when asked for, from the clock.
 
-The low-pass filter sets the sample rate but does not shape the signal.
+The data sheet gives no shape for the low-pass filter. Here it is a moving mean with the
+accelerometer's bandwidth and delay, for the gyro too.
 """
 
 import threading
@@ -198,7 +199,11 @@ class Mpu6050Emulator:
     def _measure(self) -> tuple[Floats, Floats]:
         numbers = np.arange(self._chunk_start, self._chunk_end)
         since_start = self._origin - self._trace_start + (numbers + 1.0) / self._rate_hz()
-        accel, gyro = motion.felt(self._trace, since_start, np.asarray(self.rest_g, dtype=float))
+        rest_g = np.asarray(self.rest_g, dtype=float)
+        is_playing = self._trace is not None and since_start[0] < np.ptp(self._trace.t[[0, -1]])
+        lags_s = self._registers.low_pass_lags_s if is_playing else [0.0]
+        felt = [motion.felt(self._trace, since_start - lag_s, rest_g) for lag_s in lags_s]
+        accel, gyro = np.mean(felt, axis=0)
         self_test_g = self._registers.self_test_g()
         if self.weak_axis is not None:
             self_test_g[self.weak_axis] *= WEAK_RESPONSE

@@ -5,7 +5,7 @@ import numpy as np
 from crashbox.detection.samples import Floats
 
 SMPLRT_DIV, CONFIG, GYRO_CONFIG, ACCEL_CONFIG = range(0x19, 0x1D)
-FIFO_EN, INT_ENABLE, INT_STATUS = 0x23, 0x38, 0x3A
+ACCEL_CONFIG_2, FIFO_EN, INT_ENABLE, INT_STATUS = 0x1D, 0x23, 0x38, 0x3A
 OUTPUT = slice(0x3B, 0x49)
 USER_CTRL, PWR_MGMT_1, PWR_MGMT_2 = range(0x6A, 0x6D)
 FIFO_COUNT_H, FIFO_COUNT_L, FIFO_R_W, WHO_AM_I = range(0x72, 0x76)
@@ -17,6 +17,10 @@ OVERFLOW, DATA_READY = 0x10, 0x01
 
 # The FIFO_EN bit of each output word: accelerometer, temperature, gyro.
 _FIFO_BITS = (0x08, 0x08, 0x08, 0x80, 0x40, 0x20, 0x10)
+_FIFO_BITS_20602 = (0x08, 0x08, 0x08, 0x18, 0x10, 0x10, 0x10)
+_ICM20602 = 0x12
+# The bandwidth in Hz and the delay in ms of each low-pass setting from 1 up.
+_LOW_PASS = dict(enumerate([(184, 2), (94, 3), (44, 4.9), (21, 8.5), (10, 13.8), (5, 19)], 1))
 _ACCEL_COUNTS_PER_G = (16384, 8192, 4096, 2048)
 _GYRO_COUNTS_PER_DPS = (131, 65.5, 32.8, 16.4)
 _ACCEL_TEST_CODES, _GYRO_TEST_CODES = np.array([14, 17, 19]), np.array([12, 15, 18])
@@ -54,7 +58,18 @@ class Registers(bytearray):
     def fifo_words(self) -> list[int]:
         """Which of the seven output words go into the FIFO."""
         chosen = self[FIFO_EN] if self[USER_CTRL] & FIFO_ON else 0
-        return [word for word, bit in enumerate(_FIFO_BITS) if chosen & bit]
+        bits = _FIFO_BITS_20602 if self[WHO_AM_I] == _ICM20602 else _FIFO_BITS
+        return [word for word, bit in enumerate(bits) if chosen & bit]
+
+    @property
+    def low_pass_lags_s(self) -> Floats:
+        """How long ago each of the readings was, whose mean is a sample."""
+        setting = self[ACCEL_CONFIG_2 if self.is_6500 else CONFIG] & 0x07
+        if setting not in _LOW_PASS:
+            return np.zeros(1)
+        bandwidth_hz, delay_ms = _LOW_PASS[setting]
+        readings = round(443 / bandwidth_hz)  # a mean over T seconds passes 0.443 / T Hz
+        return np.array((delay_ms + np.arange(readings) - (readings - 1) / 2) / 1000)
 
     def self_test_g(self) -> Floats:
         if self.is_6500:

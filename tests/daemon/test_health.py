@@ -86,3 +86,14 @@ async def test_sighup_reloads_thresholds_and_keeps_them_if_the_file_is_broken(tm
         await until(lambda: box.modem.network.texts)
         assert "config.yaml:1: detection.profile" in box.log
         assert "CRASH" in box.modem.network.texts[0].text
+
+
+async def test_a_sensor_with_the_wrong_scale_does_not_pass_for_armed(tmp_path):
+    async with running_box(tmp_path) as box:
+        box.rig.sensor.scale = 0.25
+        await sleep(160)
+        [text] = box.texts(about="BOX FAULT")
+        assert "not armed" in text.lower() and "gravity" in text
+        box.rig.sensor.scale = 1.0
+        await sleep(140)
+        assert not box.faults

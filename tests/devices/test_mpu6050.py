@@ -32,7 +32,7 @@ def is_at_rest(samples):
     return np.abs(samples.accel - [0, 0, 1]).max() < 0.05 and np.all(np.diff(samples.t) > 0)
 
 
-@pytest.mark.parametrize("who_am_i", [0x68, 0x70, 0x98, 0x72])
+@pytest.mark.parametrize("who_am_i", [0x68, 0x70, 0x98, 0x12, 0x72])
 @pytest.mark.parametrize("rate_hz", [100, 500, 1000])
 def test_the_chip_and_its_clones_stream_at_the_rate(rate_hz, who_am_i):
     bench = Bench(rate_hz, who_am_i)
@@ -133,8 +133,26 @@ def test_a_slow_bus_gets_a_rate_it_can_carry_until_it_is_faster(speed_hz, rate_h
     assert f"sampling at {rate_hz} Hz" in caplog.text
     assert not bench.sensor.counts
     bench.bus.speed_hz = 400_000
-    bench.run(61)
+    bench.run(11)
     assert bench.sensor.rate_hz == 1000
+
+
+def test_a_busy_host_is_not_taken_for_a_slow_bus():
+    bench = Bench()
+    transfer = bench.bus.i2c_rdwr
+    bench.bus.i2c_rdwr = lambda *messages: (transfer(*messages), bench.clock.sleep(0.005))
+    bench.chip.brown_out()
+    bench.run(1)
+    assert (bench.sensor.counts["resets"], bench.sensor.rate_hz) == (1, 500)
+
+
+@pytest.mark.parametrize("who_am_i", [0x68, 0x70])
+@pytest.mark.parametrize("rate_hz", [50, 100, 200])
+def test_shaking_near_the_sample_rate_does_not_look_like_a_push(rate_hz, who_am_i):
+    bench, t = Bench(rate_hz, who_am_i), np.arange(0, 3, 0.0005)
+    shaking = np.outer(3 * np.sin(2 * np.pi * (rate_hz - 1) * t), [1, 0, 0])
+    bench.chip.play(Samples(t, shaking + np.array([0, 0, 1])))
+    assert np.abs(bench.run(2).accel[30:, 0]).max() < 0.3
 
 
 def test_it_polls_often_only_while_a_blow_may_be_under_way():

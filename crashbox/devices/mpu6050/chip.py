@@ -26,16 +26,19 @@ RESET, ASLEEP, AWAKE_ON_GYRO_CLOCK = 0x80, 0x40, 0x01
 FIFO_OFF, FIFO_RESET, FIFO_ON = 0x00, 0x04, 0x40
 WIDEST_RANGE = 0x18  # 16 g and 2000 deg/s
 ACCEL_AND_GYRO = 0x78
+ACCEL_AND_GYRO_20602 = 0x18
 OVERFLOW = 0x10
 
 COUNTS_PER_G = 2048.0
 COUNTS_PER_DPS = 16.4
 FRAME_BYTES = 12
 BASE_RATE_HZ = 1000
+LOW_PASS_HZ = {1: 184, 2: 94, 3: 44, 4: 21}  # over half the rate, shaking would look like a push
 RESET_S = 0.1
 WAKE_S = 0.035
 
 GENUINE = 0x68
+ICM20602 = 0x12  # always puts its temperature in the middle of a frame
 NAMES = {
     GENUINE: "MPU6050",
     0x70: "MPU6500",
@@ -45,7 +48,7 @@ NAMES = {
     0x78: "MPU6880",
     0x98: "ICM20689",
     0xAF: "ICM20608",
-    0x12: "ICM20602",
+    ICM20602: "ICM20602",
 }
 
 
@@ -87,13 +90,15 @@ class Chip:
         was_asleep = self.read(PWR_MGMT_1)[0] & ASLEEP
         self.write(PWR_MGMT_1, AWAKE_ON_GYRO_CLOCK)
         self.write(PWR_MGMT_2, 0)
-        low_pass = 1 if divider <= 2 else 2 if divider <= 5 else 3  # 184, 94 or 44 Hz
+        low_pass = next(
+            code for code, hz in LOW_PASS_HZ.items() if 2 * hz * divider <= BASE_RATE_HZ
+        )
         self._expected = {
             SMPLRT_DIV: divider - 1,
             CONFIG: low_pass,
             GYRO_CONFIG: WIDEST_RANGE,
             ACCEL_CONFIG: WIDEST_RANGE,
-            FIFO_EN: ACCEL_AND_GYRO,
+            FIFO_EN: ACCEL_AND_GYRO_20602 if identity == ICM20602 else ACCEL_AND_GYRO,
             INT_ENABLE: OVERFLOW,
         }
         for register, value in self._expected.items():
@@ -119,13 +124,16 @@ class Chip:
         return intact, bool(found[-1] & OVERFLOW)
 
     def bytes_per_second(self) -> float:
-        """What the bus really carries. The best of a few tries, since delays only add time."""
-        length, best = 32, float("inf")
-        for _ in range(3):
+        """What the bus really carries. The difference leaves out each wait for Python's lock."""
+        return 31 / max(self._shortest_read_s(32) - self._shortest_read_s(1), 1e-6)
+
+    def _shortest_read_s(self, length: int) -> float:
+        best = float("inf")
+        for _ in range(4):
             start = self._clock.monotonic()
             self.read(SMPLRT_DIV, length)
             best = min(best, self._clock.monotonic() - start)
-        return (length + 3) / max(best, 1e-6)  # the address goes twice, the register once
+        return best
 
     def _new_messages(self, register: int, length: int) -> tuple[i2c_msg, i2c_msg]:
         return i2c_msg.write(self._address, [register]), i2c_msg.read(self._address, length)

@@ -24,7 +24,7 @@ QUICK_RETRIES = 5
 STUCK_S = 0.5
 STUCK_FRAMES = 3  # noise never lets a live chip repeat all six values this often
 MAX_BUS_LOAD = 0.7
-SPEED_RECHECK_S = 60.0
+SPEED_RECHECK_S = 10.0
 FALLBACK_DIVIDERS = (2, 4, 5, 8, 10, 20)
 
 _CALM_HIGH_BYTES = bytes([*range(11), *range(245, 256)])  # an axis within 1.4 g
@@ -61,7 +61,7 @@ class Mpu6050:
         if self._failures:
             return 0.005 if self._failures <= QUICK_RETRIES else ABSENT_POLL_S
         wanted_s = LIVELY_POLL_S if self.is_lively else POLL_S
-        return min(wanted_s, self._capacity / FRAME_BYTES / self.rate_hz / 3)
+        return min(wanted_s, self._capacity / self._fifo_frame / self.rate_hz / 3)
 
     @property
     def is_lively(self) -> bool:
@@ -71,6 +71,10 @@ class Mpu6050:
     @property
     def _capacity(self) -> int:
         return 1024 if self.identity == mpu.GENUINE else 512
+
+    @property
+    def _fifo_frame(self) -> int:
+        return FRAME_BYTES + 2 * (self.identity == mpu.ICM20602)
 
     def read(self) -> Samples | None:
         try:
@@ -130,7 +134,7 @@ class Mpu6050:
 
     def _divider_for_bus(self, chip: Chip) -> int:
         self._speed_checked = self._clock.monotonic()
-        most_hz = chip.bytes_per_second() * MAX_BUS_LOAD / FRAME_BYTES
+        most_hz = chip.bytes_per_second() * MAX_BUS_LOAD / self._fifo_frame
         choices = [
             self._wanted_divider,
             *(d for d in FALLBACK_DIVIDERS if d > self._wanted_divider),
@@ -157,8 +161,8 @@ class Mpu6050:
 
     def _trusted_frames(self, chip: Chip) -> bytes:
         waiting = chip.fifo_bytes()  # if this fails nothing was taken, so the FIFO is kept
-        is_readable = STUCK_FRAMES * FRAME_BYTES <= waiting < self._capacity
-        whole = waiting - waiting % FRAME_BYTES if is_readable else 0
+        is_readable = STUCK_FRAMES * self._fifo_frame <= waiting < self._capacity
+        whole = waiting - waiting % self._fifo_frame if is_readable else 0
         try:
             data = chip.read(mpu.FIFO_R_W, whole) if whole else b""
             # Looking afterwards also catches a reset or an overflow in the middle of the read.
@@ -170,13 +174,17 @@ class Mpu6050:
             raise _Upset("resets", "it lost its settings, as in a power dip")
         if overflowed or waiting >= self._capacity:
             raise _Upset("overflows", "its FIFO overflowed and samples were lost")
-        return data
+        return data if self._fifo_frame == FRAME_BYTES else _without_temperature(data)
 
     def _speed_up_if_possible(self, chip: Chip, now: float) -> None:
         if self._divider > self._wanted_divider and now - self._speed_checked > SPEED_RECHECK_S:
             with contextlib.suppress(OSError):  # the next read will meet it again
                 if self._divider_for_bus(chip) < self._divider:
                     self._timebase = None
+
+
+def _without_temperature(data: bytes) -> bytes:
+    return np.delete(np.frombuffer(data, ">i2").reshape(-1, 7), 3, axis=1).tobytes()
 
 
 def _has_a_jolt(data: bytes) -> bool:
