@@ -31,7 +31,7 @@ OUTPUT = click.Path(path_type=Path)
 )
 @click.option(
     "--expect",
-    type=click.Choice(["crash", "none"]),
+    type=click.Choice(["crash", "alert", "none", "quiet"]),
     help="Exit with 1 unless every file raises an alert, or none does.",
 )
 @click.option(
@@ -54,7 +54,7 @@ def replay(
     report: Path | None,
     plot: Path | None,
 ) -> None:
-    """Run recorded traces through the detector and show what the box would have done.
+    """Show what the box would have done on recorded traces.
 
     FILES are traces, folders of them, or - for standard input.
     """
@@ -81,7 +81,7 @@ def replay(
         click.echo(json.dumps(result.as_json()) if as_json else timeline(result, source))
         for path in filter(None, outputs):
             click.echo(f"wrote {path}", err=True)
-        if expect and bool(result.alerts) != (expect == "crash"):
+        if expect and bool(result.alerts) != (expect in ("crash", "alert")):
             click.echo(f"{file}: expected {expect}, but got {verdict(result)}", err=True)
             status = max(status, 1)
     raise SystemExit(status)

@@ -54,7 +54,7 @@ def confirm(seen: Evidence, settings: DetectionSettings) -> Verdict | None:
         return Verdict(
             "crash",
             f"horizontal delta-V {_IN_WINDOW} reached {severe_limit_kmh(settings):g} km/h "
-            "(severe_delta_v_kmh), which alerts on any road",
+            f"({_higher(settings, 'severe_delta_v_kmh')}), which alerts on any road",
         )
     if triggered and seen.delta_v_kmh >= seen.limit_kmh + seen.landing_kmh:
         return Verdict(
@@ -73,7 +73,8 @@ def confirm(seen: Evidence, settings: DetectionSettings) -> Verdict | None:
         return Verdict(
             "crash",
             f"horizontal delta-V in {SOFT_WINDOW_S * 1000:.0f} ms reached "
-            f"{soft_limit:.1f} km/h (soft_delta_v_kmh), more than tyres can do",
+            f"{soft_limit:.1f} km/h ({_higher(settings, 'soft_delta_v_kmh')}"
+            f"{_for_the_road(seen, settings)}), more than tyres can do",
         )
     return None
 
@@ -114,9 +115,17 @@ def _trigger(seen: Evidence, settings: DetectionSettings) -> str:
     )
 
 
-def _limit(seen: Evidence, settings: DetectionSettings) -> str:
+def _higher(settings: DetectionSettings, key: str) -> str:
+    return key if getattr(settings, key) >= settings.min_delta_v_kmh else "min_delta_v_kmh"
+
+
+def _for_the_road(seen: Evidence, settings: DetectionSettings) -> str:
     allowance = round(seen.limit_kmh - settings.min_delta_v_kmh, 1)
-    extra = f" plus {allowance:g} for the road" if allowance > 0 else ""
+    return f" plus {allowance:g} for the road" if allowance > 0 else ""
+
+
+def _limit(seen: Evidence, settings: DetectionSettings) -> str:
+    extra = _for_the_road(seen, settings)
     if seen.landing:
         extra += f" plus {seen.landing_kmh:.1f} for the flight before it"
     return f"{seen.limit_kmh + seen.landing_kmh:.1f} km/h (min_delta_v_kmh{extra})"

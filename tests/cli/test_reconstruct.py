@@ -207,3 +207,9 @@ def test_a_car_on_its_roof_shows_its_floor(browser, rollover, tmp_path):
     assert floor_pixels() < 100
     slide_to(browser, 22)
     assert floor_pixels() > 1000 and abs(shown(browser, "roll")) > 170
+
+
+def test_another_trace_is_not_overwritten(tmp_path):
+    (other := tmp_path / "other.csv").write_text("t,ax,ay,az\n0,0,0,1\n")
+    result = crashbox("reconstruct", ROOT / "examples/synthetic_spin.csv", "--csv", other)
+    assert (result.exit_code, other.read_text()) == (2, "t,ax,ay,az\n0,0,0,1\n")

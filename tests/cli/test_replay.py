@@ -1,5 +1,6 @@
 import json
 import shutil
+import tarfile
 
 import pytest
 
@@ -76,3 +77,23 @@ def test_the_text_has_the_position_from_a_receivers_log(row):
         position = map(float, sms["text"].partition("?q=")[2].split(","))
         expected = float(row["last_valid_lat"]), float(row["last_valid_lon"])
         assert tuple(position) == pytest.approx(expected, abs=6e-6)
+
+
+def test_commas_for_both_jobs_are_refused_though_the_first_row_has_a_fix(tmp_path):
+    (path := tmp_path / "commas.csv").write_text(CRASH.read_text().replace(".", ","))
+    result = crashbox("replay", path)
+    assert (
+        result.exit_code == 2 and "commas.csv:1" in result.stderr and "semicolons" in result.stderr
+    )
+
+
+def test_a_folder_of_the_boxs_own_recordings_is_replayed(tmp_path):
+    with tarfile.open(ROOT / "tests/released/format-1.tar.gz") as stored:
+        stored.extractall(tmp_path, filter="data")
+    result = crashbox("replay", next(tmp_path.rglob("incidents")), "--expect", "alert")
+    assert result.exit_code == 0, result.output
+
+
+def test_the_reason_names_the_minimum_when_that_is_the_higher_limit():
+    result = crashbox("replay", CRASH, "--json", "--set", "detection.min_delta_v_kmh=28")
+    assert "(min_delta_v_kmh" in result.stdout and "(soft_delta" not in result.stdout

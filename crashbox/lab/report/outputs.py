@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from crashbox.errors import InputError
+from crashbox.lab.traces.names import is_native
 
 
 def plan_outputs(
@@ -26,6 +27,8 @@ def plan_output(target: Path, suffix: str, trace: str, other_inputs: Sequence[Pa
     with _as_bad_input():
         path = _paths(target, suffix, [trace])[0] if target.is_dir() else target
         _refuse_inputs([path], [Path(trace), *other_inputs])
+        if path.is_file() and _is_native_trace(path):
+            raise InputError(f"{path}: is a trace, and would be overwritten")
     return path
 
 
@@ -59,6 +62,11 @@ def _refuse_inputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
     for path in outputs:
         if path.exists() and _identity(path) in taken:
             raise InputError(f"{path}: is an input, and would be overwritten")
+
+
+def _is_native_trace(path: Path) -> bool:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return is_native(file.readline(4096).strip().split(","))
 
 
 def _paths(target: Path, suffix: str, traces: Sequence[str]) -> list[Path]:

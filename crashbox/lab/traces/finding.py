@@ -9,7 +9,7 @@ from crashbox.errors import InputError
 from crashbox.lab.traces import names as named
 
 DOCUMENT = re.compile(
-    r"^(readme|licen[cs]e|copying|changelog|notice|makefile)(\.|$)"
+    r"^(readme|licen[cs]e|copying|changelog|notice|makefile|sha\d+sums)(\.|$)|^record\.json$"
     r"|\.(md|rst|pdf|html?|png|jpe?g|svg|gif|mp4|py|pyc|sh|ya?ml|toml|ini|nmea)$",
     re.IGNORECASE,
 )

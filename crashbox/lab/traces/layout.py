@@ -152,11 +152,17 @@ def _with_header(layout: Layout, head: Chunk, least_numbers: int, notes: Notes) 
     else:
         raise notes.refusal(f"has no data in its first {MAX_TITLE_LINES} lines")
     names = _header(layout, above)
-    if above and not names and axis_groups(layout.split(above[-1])) and not is_comment(above[-1]):
+    worded = [line for line in above if _numbers(layout.split(line)) < least_numbers]
+    if (
+        worded
+        and not names
+        and axis_groups(layout.split(worded[-1]))
+        and not is_comment(worded[-1])
+    ):
         raise notes.refusal(
             "the header and the rows differ in their number of columns. If a comma is both "
             "separator and decimal mark, save the file with semicolons",
-            len(above),
+            above.index(worded[-1]) + 1,
         )
     return replace(
         layout,
