@@ -46,7 +46,10 @@ def calibrate(
     output: Path | None,
     simulate: bool,
 ) -> None:
-    """Measure gravity, noise and gyro bias with the car at rest."""
+    """Measure gravity, noise and gyro bias with the car at rest.
+
+    Stop the daemon for --six-face, which to it is a rollover. Restart it to use the result.
+    """
     settings, steps, earlier = source.load(), Steps(forward, six_face), Calibration()
     if output and trace and output.resolve() == Path(trace).resolve():
         raise click.UsageError("--output would overwrite the trace")

@@ -1,8 +1,12 @@
+from collections.abc import Iterator
+
 import click
 
+from crashbox import links
 from crashbox.cli.options import settings_options
 from crashbox.config.loader import SettingsSource, load_calibration, nobody_to_tell
-from crashbox.errors import InputError
+from crashbox.config.settings import Settings
+from crashbox.errors import InputError, install_hint
 from crashbox.formats.pdu import count_parts
 from crashbox.incident.preview import sample_alerts
 
@@ -11,7 +15,7 @@ from crashbox.incident.preview import sample_alerts
 @click.option("--to-run", is_flag=True, help="Also fail if the only contact is the example one.")
 @settings_options
 def check(source: SettingsSource, to_run: bool) -> None:
-    """Validate the settings, and show the alert that each contact would get."""
+    """Validate the settings and show each contact's alert."""
     settings = source.load()
     calibration = load_calibration(settings)
     complaint = nobody_to_tell(settings)
@@ -22,5 +26,14 @@ def check(source: SettingsSource, to_run: bool) -> None:
         parts = count_parts(text)
         who = f"{contact.number} {contact.name}".strip()
         click.echo(f"{who} would get, in {parts} SMS part{'s' * (parts > 1)}:\n    {text}")
-    if complaint:
-        click.echo(f"warning: {complaint}")
+    for warning in filter(None, (complaint, *_doubts(settings))):
+        click.echo(f"warning: {warning}")
+
+
+def _doubts(settings: Settings) -> Iterator[str]:
+    if settings.contacts and all(contact.format != "text" for contact in settings.contacts):
+        yield "contacts: nobody gets a text that a person can read; add one without `format`"
+    if settings.detection.min_delta_v_kmh > settings.detection.severe_delta_v_kmh:
+        yield "detection.min_delta_v_kmh is over severe_delta_v_kmh: severe crashes will be missed"
+    for link, package in links.missing_packages(settings):
+        yield f"{link} will not work until you run: {install_hint(package)}"

@@ -11,7 +11,7 @@ from crashbox.sim.modem.network import Text
 
 @click.command()
 def demo() -> None:
-    """Run the real daemon on emulated parts, through a pothole and then a crash.
+    """Run the daemon on emulated parts: a pothole, then a crash.
 
     Needs no hardware and no settings, and sends nothing anywhere.
     """

@@ -51,6 +51,8 @@ def doctor(
                 _show(finding)
         return findings
 
+    if not as_json:
+        click.echo(f"Checking with {source}", err=True)
     findings = with_parts(source.load(), simulate, rounds)
     if as_json:
         click.echo(json.dumps([asdict(finding) for finding in findings], indent=2))

@@ -23,7 +23,7 @@ _COLUMNS = {
     "satellites": "sats",
     "hdop": "HDOP",
 }
-_TIMES = {"send_s": "to send", "delivery_s": "to delivery", "call_setup_s": "call set-up"}
+_TIMES = {"send_s": "to send", "delivery_s": "to delivery", "call_setup_s": "to ring"}
 
 
 @click.command()
@@ -69,7 +69,7 @@ def drill(
     csv_path: Path | None,
     simulate: bool,
 ) -> None:
-    """Send test alerts to the contacts through the real path, and time them.
+    """Send real test alerts to the contacts, and time them.
 
     Every text starts with TEST. Exits with 1 unless the network accepted them all.
     """

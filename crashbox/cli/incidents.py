@@ -97,7 +97,10 @@ def verify(source: SettingsSource, names: tuple[str, ...]) -> None:
 
 
 def _open(source: SettingsSource) -> Archive:
-    kept = Archive(source.load().state_dir)
+    state_dir = source.load().state_dir
+    kept = Archive(state_dir)
+    if not state_dir.exists():
+        click.echo(f"warning: there is no {state_dir}, the state_dir of {source}", err=True)
     if kept.warning:
         click.echo(f"warning: {kept.warning}", err=True)
     return kept

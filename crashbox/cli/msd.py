@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -58,14 +59,14 @@ def msd() -> None:
 def decode(words: tuple[str, ...]) -> None:
     """Print an MSD of version 1, 2 or 3 as JSON.
 
-    HEX may be a whole text as received, or - for standard input.
+    HEX may be a whole text as received, a file that holds it, or - for standard input.
     """
     from crashbox.formats.msd import decoder  # slow to load, and encoding does without it
 
     pasted = " ".join(words)
-    if pasted == STANDARD_INPUT:
-        with _naming(STANDARD_INPUT):
-            pasted = _read(STANDARD_INPUT)
+    if pasted == STANDARD_INPUT or os.access(pasted, os.F_OK):
+        with _naming(pasted):
+            pasted = _read(pasted)
     click.echo(json.dumps(decoder.decode(text.from_hex(pasted)), indent=2))
 
 

@@ -1,7 +1,6 @@
 """The options that every command which reads settings shares."""
 
 import functools
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,10 @@ import click
 
 from crashbox.config.loader import SettingsSource
 from crashbox.config.values import international
+from crashbox.errors import InputError
 
-USUAL_PLACES = (Path("config.yaml"), Path("/etc/crashbox/config.yaml"))
+# On a box its own settings come first, or the example in a checkout would hide them.
+USUAL_PLACES = (Path("/etc/crashbox/config.yaml"), Path("config.yaml"))
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -31,7 +32,7 @@ def settings_options(command: Callable[..., None]) -> Callable[..., None]:
     @click.option(
         "--config",
         type=FILE,
-        help="Settings file. By default ./config.yaml or /etc/crashbox/config.yaml, if there.",
+        help="Settings file. By default /etc/crashbox/config.yaml, or else ./config.yaml.",
     )
     @click.option(
         "--set",
@@ -42,7 +43,21 @@ def settings_options(command: Callable[..., None]) -> Callable[..., None]:
     )
     @functools.wraps(command)
     def with_source(config: Path | None, overrides: tuple[str, ...], **arguments: Any) -> None:
-        path = config or next((p for p in USUAL_PLACES if os.access(p, os.F_OK)), None)
-        command(source=SettingsSource(path, overrides), **arguments)
+        command(source=SettingsSource(config or _usual_file(), overrides), **arguments)
 
     return with_source
+
+
+def _usual_file() -> Path | None:
+    for path in USUAL_PLACES:
+        try:
+            path.stat()
+        except PermissionError:
+            if path.is_absolute():
+                remedy = "use sudo, or log in again to join the crashbox group"
+                raise InputError(f"{path}: Permission denied; {remedy}") from None
+        except OSError:
+            continue
+        else:
+            return path
+    return None

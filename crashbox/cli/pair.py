@@ -10,7 +10,7 @@ from crashbox.daemon import control
 @click.command()
 @settings_options
 def pair(source: SettingsSource) -> None:
-    """Let one phone pair with the running daemon over Bluetooth, in the next two minutes."""
+    """Let one phone pair over Bluetooth. The running daemon waits two minutes for it."""
     settings = source.load()
     if asyncio.run(control.ask(settings.state_dir, "pair")) is None:
         raise click.ClickException(f"no daemon is running on {settings.state_dir} ({source})")

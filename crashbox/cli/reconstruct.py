@@ -42,7 +42,7 @@ WRITERS: dict[str, tuple[str, Render]] = {
 def reconstruct(
     source: SettingsSource, read_options: ReadOptions, name: str, **targets: Path | None
 ) -> None:
-    """Work out the car's path, speed and attitude from accelerometer, gyro and GPS.
+    """Work out the car's path, speed and attitude. It takes accelerometer, gyro and GPS.
 
     FILE_OR_INCIDENT is a trace, an incident's id or the start of one, a recording's folder,
     or "latest".

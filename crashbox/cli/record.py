@@ -24,7 +24,7 @@ SIMULATED_S = 10.0
 @simulate_option
 @settings_options
 def record(source: SettingsSource, file: Path, seconds: float | None, simulate: bool) -> None:
-    """Save a drive to FILE as a native trace; a name ending in .gz is compressed.
+    """Save a drive to FILE as a native trace. A name ending in .gz is compressed.
 
     Beside a running daemon it records the daemon's own samples, and detection goes on.
     """

@@ -65,7 +65,7 @@ def tune(
     miss_cost: float,
     jobs: int,
 ) -> None:
-    """Search the thresholds on labelled traces, and print the settings to paste.
+    """Find the best thresholds for labelled traces. Prints the settings to paste.
 
     LABELS.csv is as for evaluate. Exits with 1 and proposes nothing if the best settings would
     miss a severe crash that others catch.

@@ -1,6 +1,7 @@
 """Every setting, with its default and its bounds. config.yaml explains them to the technician."""
 
 import datetime
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -31,6 +32,7 @@ from crashbox.config.values import (
 )
 
 FORMAT_VERSION = 1
+HEADER_UARTS = ("/dev/serial0", "/dev/ttyAMA0", "/dev/ttyS0")
 PLACEHOLDER_NUMBER = "+12025550100"  # the fictional contact that config.yaml ships with
 
 VehicleCategory = Literal[
@@ -200,15 +202,22 @@ class Settings(Section):
     def _lists_nobody_twice(cls, contacts: tuple[Contact, ...]) -> tuple[Contact, ...]:
         if len(contacts) > 50:
             raise ValueError("must hold at most 50 contacts")
-        _refuse_repeats([contact.number for contact in contacts], "{} is listed twice")
+        numbers = [contact.number for contact in contacts]
+        if repeated := [number for number in numbers if numbers.count(number) > 1]:
+            raise ValueError(f"{repeated[0]} is listed twice")
         return contacts
 
     @model_validator(mode="after")
     def _shares_no_pin_or_port(self) -> Self:
-        pins = [*self.panel.model_dump().values(), self.modem.reset_pin, self.modem.power_key_pin]
-        _refuse_repeats(pins, "GPIO {} is given two jobs")
-        ports = [None if self.station.name else self.gps.port, self.modem.port, self.radio.port]
-        _refuse_repeats(list(ports), "the port {} is given two jobs")
+        ports = {"modem.port": self.modem.port, "radio.port": self.radio.port}
+        ports |= {} if self.station.name else {"gps.port": self.gps.port}
+        pins = {f"panel.{key}": pin for key, pin in self.panel}
+        pins |= {f"modem.{key}": pin for key, pin in self.modem if key.endswith("_pin")}
+        for key, port in ports.items():
+            if port in HEADER_UARTS:
+                pins |= {f"{key}'s TXD": 14, f"{key}'s RXD": 15}
+        _refuse_two_jobs(ports, "the port")
+        _refuse_two_jobs(pins, "GPIO")
         return self
 
     @model_validator(mode="after")
@@ -222,7 +231,7 @@ class Settings(Section):
         return self
 
 
-def _refuse_repeats(values: list[object], complaint: str) -> None:
-    for value in values:
-        if value is not None and values.count(value) > 1:
-            raise ValueError(complaint.format(value))
+def _refuse_two_jobs(by_key: Mapping[str, object], what: str) -> None:
+    for value in filter(None, by_key.values()):
+        if len(keys := [key for key in by_key if by_key[key] == value]) > 1:
+            raise ValueError(f"{what} {value} is given two jobs: {' and '.join(keys)}")

@@ -113,7 +113,8 @@ class Archive:
         known = [incident.id for incident in self._journal.incidents if incident.kind != "drill"]
         fitting = known[-1:] if name == "latest" else [i for i in known if name in i]
         if len(fitting) != 1:
-            raise InputError(f"{name}: no such incident in {self._state_dir}; see `incidents list`")
+            hint = "unpack it first" if name.endswith(".zip") else "see `incidents list`"
+            raise InputError(f"{name}: no such incident in {self._state_dir}; {hint}")
         return self._entry(fitting[0], None)
 
     def _entry(self, name: str, recording: Recording | None) -> Entry:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from crashbox.errors import InputError
+from crashbox.errors import InputError, install_hint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,5 +13,7 @@ def new_figure(**options: Any) -> "Figure":
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise InputError("plots and reports need matplotlib: pip install matplotlib") from None
+        raise InputError(
+            f"plots and reports need matplotlib: {install_hint('matplotlib')}"
+        ) from None
     return Figure(**options)

@@ -4,8 +4,9 @@ A link is a module or package with `async def run(box: Box)`. It is imported onl
 on, and is started again if it fails.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from crashbox.config.settings import Settings
@@ -36,11 +37,18 @@ def channels(settings: Settings) -> list[str]:
     return [name for name in enabled(settings) if _LINKS[name].queues]
 
 
+def missing_packages(settings: Settings) -> Iterator[tuple[str, str]]:
+    """Each link that is switched on but cannot run, with what to install."""
+    for name in enabled(settings):
+        if (extra := _LINKS[name].extra) and not find_spec(extra.removesuffix("-mqtt")):
+            yield name, extra
+
+
 async def run(name: str, box: Box) -> None:
     await box.restored.wait()
     try:
         link = await in_thread(import_module, f"crashbox.links.{name}")
     except ModuleNotFoundError as error:
-        box.report(name, f"needs `pip install {_LINKS[name].extra or error.name}`")
+        box.report(name, f"needs the package {_LINKS[name].extra or error.name}")
         return
     await link.run(box)

@@ -1,3 +1,10 @@
+import sys
+from unittest.mock import MagicMock
+
+import pytest
+from click.testing import CliRunner
+
+from crashbox.cli import cli, options
 from tests.commands import crashbox
 from tests.support import ROOT
 
@@ -22,3 +29,35 @@ def test_every_problem_is_listed_with_no_traceback(tmp_path):
 def test_a_missing_file_is_named():
     result = crashbox("check", "--config", "absent.yaml")
     assert (result.exit_code, result.stderr.split(":")[0]) == (2, "absent.yaml")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("contacts: [{number: +12025550143, format: msd}]", "that a person can read"),
+        ("contacts: +12025550143\ndetection: {min_delta_v_kmh: 30}", "severe crashes"),
+        ("contacts: +12025550143\nphone: {enabled: true}", "-m pip install bumble"),
+    ],
+)
+def test_valid_settings_that_would_disappoint_get_a_warning(tmp_path, monkeypatch, text, warning):
+    monkeypatch.setitem(sys.modules, "bumble", None)
+    (path := tmp_path / "c.yaml").write_text(text)
+    result = crashbox("check", "--config", path)
+    assert result.exit_code == 0
+    assert result.stdout.count("warning: ") == 1 and warning in result.stdout
+
+
+def test_the_boxs_settings_come_before_those_in_a_checkout(tmp_path, monkeypatch):
+    (tmp_path / "etc/crashbox").mkdir(parents=True)
+    places = [tmp_path / str(place).lstrip("/") for place in options.USUAL_PLACES]
+    for place in places:
+        place.write_text("contacts: +12025550143")
+    monkeypatch.setattr(options, "USUAL_PLACES", places)
+    assert "etc/crashbox/config.yaml: valid" in CliRunner().invoke(cli, ["check"]).stdout
+
+
+def test_settings_that_may_not_be_read_are_not_replaced_by_the_defaults(monkeypatch):
+    barred = MagicMock(**{"stat.side_effect": PermissionError})
+    monkeypatch.setattr(options, "USUAL_PLACES", [barred])
+    result = CliRunner().invoke(cli, ["check"])
+    assert result.exit_code == 2 and "crashbox group" in result.stderr

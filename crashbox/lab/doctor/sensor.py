@@ -79,7 +79,7 @@ def _self_test(parts: Parts, identity: int, daemon: Json | None) -> Finding:
     if not errors:
         return Finding("self-test", "skip", "the chip holds no factory values")
     axis, error = max(errors.items(), key=lambda pair: abs(pair[1]))
-    figure = f"worst is {axis}, {error:+.0%} from the factory's value (limit {TOLERANCE:.0%})"
+    figure = f"worst is {axis}, {error:+z.0%} from the factory's value (limit {TOLERANCE:.0%})"
     remedy = "Keep the box still and try again. If it fails again, replace the sensor."
     return judged("self-test", abs(error) <= TOLERANCE, figure, remedy)
 
