@@ -15,7 +15,7 @@ from bench.tools import cpu_s, scratch, write_trace
 from crashbox.sim import scenarios
 from tests.processes import service
 
-SLOWDOWNS = (4, 6, 8, 12, 16, 24)
+SLOWDOWNS = (2, 4, 6, 8, 12, 16, 24)
 PERIOD_S = 0.01
 FREE_S, CRASH_S, LONGEST_S = 11.0, 13.0, 40.0
 
@@ -23,7 +23,7 @@ FREE_S, CRASH_S, LONGEST_S = 11.0, 13.0, 40.0
 def measure(folder: Path) -> Iterator[Figure]:
     trace = write_trace(folder / "crash.csv", scenarios.with_crash(scenarios.drive(15), CRASH_S))
     for rate_hz in 500, 1000:
-        held, failed = "none tried", "none of those tried"
+        held, failed = "none", "none of those tried"
         for slowdown in SLOWDOWNS:
             is_whole, share = asyncio.run(_survives(scratch(folder), trace, rate_hz, slowdown))
             if not is_whole:

@@ -9,6 +9,7 @@ from crashbox.config.loader import SettingsSource
 from crashbox.daemon import control
 from crashbox.daemon.app import Daemon
 from crashbox.daemon.host import Host
+from crashbox.daemon.sampler import shorten_pauses
 from crashbox.daemon.setup import Setup, setup_at_boot
 from crashbox.errors import InputError
 
@@ -38,6 +39,7 @@ async def _serve(setup: Setup, trace: Path | None) -> None:
         player = TracePlayer(trace, setup.settings.sensor.address)
     daemon = Daemon(setup, player.host if player else Host())
     daemon.obey_signals()
+    shorten_pauses()
     playing = player and asyncio.create_task(player.play_into(daemon))
     await daemon.run()
     if playing:

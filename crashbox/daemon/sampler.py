@@ -1,6 +1,8 @@
 """Drains the sensor's FIFO on a thread that does nothing else."""
 
 import asyncio
+import gc
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +13,13 @@ from crashbox.devices.mpu6050.driver import Mpu6050
 Deliver = Callable[[Samples | None], None]
 
 HELD_S = 0.2  # calm samples are passed on in batches, since waking the loop is the main cost
+
+
+def shorten_pauses() -> None:
+    """Tunes the whole process so that no other work keeps the thread from the FIFO for long."""
+    sys.setswitchinterval(0.0005)  # it waits this long for Python's lock after every transfer
+    gc.freeze()  # a collection would otherwise walk all that was imported
+    gc.set_threshold(2000)
 
 
 async def sample(sensor: Mpu6050, deliver: Deliver, *, threaded: bool) -> None:
