@@ -1,6 +1,7 @@
 """How much slower the processor can be before samples are lost.
 
-The daemon is held to one core, and stopped for all but a share of every 10 ms.
+The daemon is held to one core. For each millisecond that it computes, it is stopped for as much
+longer as the slower processor would have needed.
 """
 
 import asyncio
@@ -15,14 +16,14 @@ from bench.tools import cpu_s, scratch, write_trace
 from crashbox.sim import scenarios
 from tests.processes import service
 
-SLOWDOWNS = (2, 4, 6, 8, 12, 16, 24)
-PERIOD_S = 0.01
+SLOWDOWNS = (2, 4, 6, 8, 12, 16, 24, 32)
+TURN_S = 0.0005
 FREE_S, CRASH_S, LONGEST_S = 11.0, 13.0, 40.0
 
 
 def measure(folder: Path) -> Iterator[Figure]:
     trace = write_trace(folder / "crash.csv", scenarios.with_crash(scenarios.drive(15), CRASH_S))
-    for rate_hz in 500, 1000:
+    for rate_hz in 250, 500, 1000:
         held, failed = "none", "none of those tried"
         for slowdown in SLOWDOWNS:
             is_whole, share = asyncio.run(_survives(scratch(folder), trace, rate_hz, slowdown))
@@ -57,18 +58,16 @@ async def _survives(folder: Path, trace: Path, rate_hz: int, slowdown: int) -> t
 
 
 def _throttle(pid: int, slowdown: int, is_over: Callable[[], bool]) -> None:
-    cores = sorted(os.sched_getaffinity(0))
-    for thread in Path(f"/proc/{pid}/task").iterdir():
-        os.sched_setaffinity(int(thread.name), cores[-1:])
-    os.sched_setaffinity(0, cores[:1])  # this thread alone
-    end = time.monotonic() + LONGEST_S
-    while time.monotonic() < end:
-        started = time.monotonic()
-        os.kill(pid, signal.SIGCONT)
-        while time.monotonic() < started + PERIOD_S / slowdown:  # a sleep would overshoot
-            pass
-        os.kill(pid, signal.SIGSTOP)
-        if is_over():
-            break
-        time.sleep(max(0.0, started + PERIOD_S - time.monotonic()))
-    os.kill(pid, signal.SIGCONT)
+    # On the daemon's own core, each look brings the kernel's count of its time up to date.
+    core = {max(os.sched_getaffinity(0))}
+    for thread in 0, *(int(path.name) for path in Path(f"/proc/{pid}/task").iterdir()):
+        os.sched_setaffinity(thread, core)
+    its_clock = ~pid << 3 | 2  # what clock_getcpuclockid(3) gives
+    paid_s, end = time.clock_gettime(its_clock), time.monotonic() + LONGEST_S
+    while time.monotonic() < end and not is_over():
+        time.sleep(TURN_S)
+        if (used_s := time.clock_gettime(its_clock) - paid_s) >= TURN_S:
+            os.kill(pid, signal.SIGSTOP)
+            time.sleep(used_s * (slowdown - 1))
+            os.kill(pid, signal.SIGCONT)
+            paid_s += used_s
