@@ -62,11 +62,10 @@ def _throttle(pid: int, slowdown: int, is_over: Callable[[], bool]) -> None:
     core = {max(os.sched_getaffinity(0))}
     for thread in 0, *(int(path.name) for path in Path(f"/proc/{pid}/task").iterdir()):
         os.sched_setaffinity(thread, core)
-    its_clock = ~pid << 3 | 2  # what clock_getcpuclockid(3) gives
-    paid_s, end = time.clock_gettime(its_clock), time.monotonic() + LONGEST_S
+    paid_s, end = cpu_s(pid), time.monotonic() + LONGEST_S
     while time.monotonic() < end and not is_over():
         time.sleep(TURN_S)
-        if (used_s := time.clock_gettime(its_clock) - paid_s) >= TURN_S:
+        if (used_s := cpu_s(pid) - paid_s) >= TURN_S:
             os.kill(pid, signal.SIGSTOP)
             time.sleep(used_s * (slowdown - 1))
             os.kill(pid, signal.SIGCONT)

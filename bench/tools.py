@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,5 @@ def memory_mb(pid: int | str, kind: str = "VmHWM") -> float:
 
 
 def cpu_s(pid: int) -> float:
-    """Of all its living threads, to the nanosecond."""
-    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+    """Of all its threads, ended ones too, to the nanosecond."""
+    return time.clock_gettime(~pid << 3 | 2)  # the clock that clock_getcpuclockid(3) names
