@@ -212,7 +212,8 @@ class Settings(Section):
         ports = {"modem.port": self.modem.port, "radio.port": self.radio.port}
         ports |= {} if self.station.name else {"gps.port": self.gps.port}
         pins = {f"panel.{key}": pin for key, pin in self.panel}
-        pins |= {f"modem.{key}": pin for key, pin in self.modem if key.endswith("_pin")}
+        pins["modem.reset_pin"] = self.modem.reset_pin
+        pins["modem.power_key_pin"] = self.modem.power_key_pin
         for key, port in ports.items():
             if port in HEADER_UARTS:
                 pins |= {f"{key}'s TXD": 14, f"{key}'s RXD": 15}

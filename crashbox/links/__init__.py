@@ -18,13 +18,16 @@ class _Link(NamedTuple):
     is_on: Callable[[Settings], object]
     queues: bool = True  # has an outbox entry under its name for each piece of news
     extra: str | None = None  # what pip must install for it
+    imports: str = ""  # the module that the extra brings
 
 
 _LINKS = {
     "webhook": _Link(lambda settings: settings.webhook.url),
     "traccar": _Link(lambda settings: settings.fleet.traccar_url),
-    "mqtt": _Link(lambda settings: settings.mqtt.url, extra="paho-mqtt"),
-    "phone": _Link(lambda settings: settings.phone.enabled, queues=False, extra="bumble"),
+    "mqtt": _Link(lambda settings: settings.mqtt.url, extra="paho-mqtt", imports="paho"),
+    "phone": _Link(
+        lambda settings: settings.phone.enabled, queues=False, extra="bumble", imports="bumble"
+    ),
     "radio": _Link(lambda settings: settings.radio.port, queues=False),
 }
 
@@ -40,8 +43,9 @@ def channels(settings: Settings) -> list[str]:
 def missing_packages(settings: Settings) -> Iterator[tuple[str, str]]:
     """Each link that is switched on but cannot run, with what to install."""
     for name in enabled(settings):
-        if (extra := _LINKS[name].extra) and not find_spec(extra.removesuffix("-mqtt")):
-            yield name, extra
+        link = _LINKS[name]
+        if link.extra and not find_spec(link.imports):
+            yield name, link.extra
 
 
 async def run(name: str, box: Box) -> None:
