@@ -5,6 +5,7 @@ import contextlib
 import logging
 import math
 import zlib
+from functools import partial
 
 from crashbox.daemon.core import Core
 from crashbox.devices.modem.channel import ModemError, Silent
@@ -57,7 +58,7 @@ class Sender:
                 await core.flushed(DISK_PATIENCE_S)
                 if message.progress is not Progress.QUEUED:
                     return
-                core.machine.outbox.part_accepted(message, await self._modem.send(part))
+                await self._modem.send(part, partial(self._accepted, message))
             core.machine.on_sent(message, core.now())
             self.failures = 0
             log.info("%s sent to %s", message.topic, message.to)
@@ -67,6 +68,10 @@ class Sender:
         finally:
             self._tried_at = core.now().mono
             core.commit()
+
+    def _accepted(self, message: Message, reference: int) -> None:
+        self._core.machine.outbox.part_accepted(message, reference)
+        self._core.commit()
 
     def _failed(self, message: Message, error: ModemError) -> None:
         bad_number = blames_the_number(error)

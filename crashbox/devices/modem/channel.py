@@ -75,10 +75,13 @@ class AtChannel:
                         lines = await self._until(_is_ok, within)
             return lines
 
-    async def submit(self, command: str, body: str, result: str, within: float) -> str:
-        """Runs a command that prompts for a body, and returns its line that starts with `result`.
+    async def submit(
+        self, command: str, body: str, result: str, within: float, on_result: Callable[[str], None]
+    ) -> None:
+        """Runs a command that prompts for a body, and passes on its line that starts with `result`.
 
-        Only that line is success: an OK on its own may belong to something else.
+        Only that line is success: an OK on its own may belong to something else. It is passed on
+        at once, since the OK after it can be seconds late.
         """
         with self._running(command):
             try:
@@ -92,9 +95,9 @@ class AtChannel:
             except Silent as silence:
                 silence.in_doubt = True
                 raise
+            on_result(lines[-1])
             with contextlib.suppress(ModemError):
                 await self._until(_is_ok, REPLY_S)
-            return lines[-1]
 
     def abandon_input(self) -> None:
         """Leaves a prompt at which the modem may be waiting, without sending anything."""

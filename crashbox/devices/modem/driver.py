@@ -5,6 +5,7 @@ import contextlib
 import os
 import re
 from collections import deque
+from collections.abc import Callable
 
 from crashbox.config.settings import ModemSettings
 from crashbox.devices.modem.channel import ECHO, REPLY_S, AtChannel, ModemError, Refused, Silent
@@ -112,11 +113,16 @@ class Modem:
             for line in await self.prefer(question):
                 self.status.take(line)
 
-    async def send(self, part: EncodedPart) -> int:
-        """Hands one part of a text to the network, and returns the network's reference."""
-        result = await self.at.submit(f"AT+CMGS={part.length}", part.hex, "+CMGS:", SEND_S)
-        reference = re.search(r"\d+", result)
-        return int(reference[0]) if reference else -1
+    async def send(
+        self, part: EncodedPart, on_accepted: Callable[[int], None] = lambda _: None
+    ) -> None:
+        """Hands one part of a text to the network; `on_accepted` gets the network's reference."""
+
+        def on_result(line: str) -> None:
+            reference = re.search(r"\d+", line)
+            on_accepted(int(reference[0]) if reference else -1)
+
+        await self.at.submit(f"AT+CMGS={part.length}", part.hex, "+CMGS:", SEND_S, on_result)
 
     async def stored_texts(self) -> list[tuple[int, str]]:
         """The place and PDU of everything in the inbox."""
