@@ -15,6 +15,7 @@ from tests.faulty_disk import FaultyDisk
 
 HOUR_S = 3600.0
 CMS_CODES = (21, 38, 41, 42, 302, 331, 332, 500, 515)
+CME_CODES = (10, 13, 14)  # a loose, failing or busy SIM
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,10 @@ def _next_sends(counter: str) -> Fault:
     return _once(lambda p: setattr(p.rig.modem.faults, counter, p.chance.randint(1, 3)))
 
 
-def _cms_errors(when: str) -> Fault:
+def _errors(kind: str, choices: tuple[int, ...]) -> Fault:
     def refuse(parts: Parts) -> None:
-        codes = parts.chance.choices(CMS_CODES, k=parts.chance.randint(1, 7))
-        setattr(parts.rig.modem.faults, when, codes)
+        codes = parts.chance.choices(choices, k=parts.chance.randint(1, 7))
+        setattr(parts.rig.modem.faults, kind, codes)
 
     return _once(refuse)
 
@@ -122,8 +123,9 @@ def _damage_database(parts: Parts) -> None:
 FAULTS = {
     "no network": Fault("network", _no_network, (5, 400), weight=2),
     "no network for hours": Fault("network", _no_network, (2 * HOUR_S, 4 * HOUR_S), weight=0.1),
-    "CMS errors before the prompt": _cms_errors("errors_before_prompt"),
-    "CMS errors after the prompt": _cms_errors("errors_after_prompt"),
+    "CMS errors before the prompt": _errors("errors_before_prompt", CMS_CODES),
+    "CMS errors after the prompt": _errors("errors_after_prompt", CMS_CODES),
+    "CME errors before the prompt": _errors("cme_errors", CME_CODES),
     "lost prompts": _next_sends("lost_prompts"),
     "lost results": _next_sends("lost_results"),
     "restarts before the network has the text": _next_sends("restarts_before_accept"),
