@@ -22,7 +22,7 @@ def give_up(outbox, message, *_arguments, **_options):
 
 
 def forget_what_was_sent(store, rows, save=Store.save):
-    save(store, [row for row in rows if row.kind != "message" or '"sent_at": null' in row.body])
+    save(store, [row for row in rows if row.kind != "message" or '"references": []' in row.body])
 
 
 def crash_in_place_of_a_pothole(samples, at, _peak_g):
